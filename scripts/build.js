@@ -1,0 +1,17 @@
+// Bundles src/ into dist/. Each command becomes a chunk that loads on demand; libraries stay in node_modules.
+import fs from 'node:fs';
+import { build } from 'esbuild';
+
+fs.rmSync('dist', { recursive: true, force: true });
+await build({
+  entryPoints: { weft: 'src/cli/main.ts' },
+  outdir: 'dist',
+  bundle: true,
+  splitting: true,
+  packages: 'external',
+  platform: 'node',
+  format: 'esm',
+  target: 'node20',
+  logLevel: 'warning',
+});
+fs.chmodSync('dist/weft.js', 0o755);

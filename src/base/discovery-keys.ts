@@ -1,0 +1,17 @@
+// The keys of proto/weft/v1/discovery.proto, spelt once for both of its ends.
+import { type Cidr, formatIp } from './address.ts';
+import { hash32 } from './hash.ts';
+
+export const PROXY_KEY = 'proxy';
+
+/** `host` is in lower case, without a trailing dot. */
+export const hostKey = (host: string): string => `host/${host}`;
+export const serviceKey = (host: string): string => `service/${host}`;
+/** `ip` is spelt canonically. */
+export const addressKey = (ip: string): string => `address/${ip}`;
+export const portKey = (port: number): string => `port/${port}`;
+
+/** Stands in the index for every address of a range. */
+export const rangeKey = (range: Cidr): string => `address/${formatIp(range)}/${range.prefixLength}`;
+
+export const fingerprint = (key: string): number => hash32(key);

@@ -1,0 +1,16 @@
+/**
+ * A well-mixed unsigned 32-bit hash: FNV-1a, then Murmur3's finalizer. It is not secret-proof.
+ * Proxies and control planes of different versions must agree on it, so it never changes.
+ */
+export function hash32(text: string, seed = 0): number {
+  let hash = 0x811c9dc5 ^ seed;
+  for (let i = 0; i < text.length; i++) hash = Math.imul(hash ^ text.charCodeAt(i), 0x01000193);
+  return mix32(hash);
+}
+
+/** Spreads every bit of a 32-bit number over all the others. */
+export function mix32(value: number): number {
+  let hash = Math.imul(value ^ (value >>> 16), 0x85ebca6b);
+  hash = Math.imul(hash ^ (hash >>> 13), 0xc2b2ae35);
+  return (hash ^ (hash >>> 16)) >>> 0;
+}

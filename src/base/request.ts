@@ -1,0 +1,23 @@
+import type { Headers } from './headers.ts';
+
+/** What rules can see of an HTTP request, whatever its version. */
+export interface HttpRequest {
+  method: string;
+  scheme: string;
+  /** As the caller wrote it, with any port. */
+  authority: string;
+  /** Without the query. */
+  path: string;
+  /** With its `?`, or empty. */
+  query: string;
+  headers: Headers;
+}
+
+/** The first value of a query parameter, not decoded. One without `=` has the empty value. */
+export function getQueryParameter(query: string, name: string): string | undefined {
+  for (const pair of query.slice(1).split('&')) {
+    if (pair === name) return '';
+    if (pair.startsWith(name) && pair[name.length] === '=') return pair.slice(name.length + 1);
+  }
+  return undefined;
+}

@@ -1,0 +1,9 @@
+import type { Command } from 'commander';
+
+interface CommandEntry {
+  summary: string;
+  /** Only the command that runs is loaded, so a sidecar carries none of the others' libraries. */
+  load: () => Promise<{ define(command: Command): void }>;
+}
+
+export const COMMANDS: Record<string, CommandEntry> = {};

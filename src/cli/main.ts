@@ -1,0 +1,34 @@
+#!/usr/bin/env node
+import { Command, CommanderError } from 'commander';
+import packageJson from '../../package.json' with { type: 'json' };
+import { InputError } from '../base/errors.ts';
+import { COMMANDS } from './commands.ts';
+
+const EXIT_BAD_INPUT = 1;
+const EXIT_USAGE = 2;
+
+async function main(args: string[]): Promise<void> {
+  const program = new Command('weft')
+    .description(packageJson.description)
+    .version(packageJson.version)
+    .enablePositionalOptions()
+    .exitOverride();
+  const wanted = args[0] === 'help' ? args[1] : args[0];
+  for (const [name, { summary, load }] of Object.entries(COMMANDS)) {
+    const command = program.command(name).description(summary);
+    if (name === wanted) (await load()).define(command);
+  }
+  await program.parseAsync(args, { from: 'user' });
+}
+
+try {
+  await main(process.argv.slice(2));
+} catch (error) {
+  if (error instanceof CommanderError) {
+    process.exitCode = error.exitCode === 0 ? 0 : EXIT_USAGE;
+  } else if (error instanceof InputError) {
+    process.stderr.write(`weft: ${error.message}\n`, () => process.exit(EXIT_BAD_INPUT));
+  } else {
+    throw error;
+  }
+}
