@@ -15,3 +15,9 @@ export const portKey = (port: number): string => `port/${port}`;
 export const rangeKey = (range: Cidr): string => `address/${formatIp(range)}/${range.prefixLength}`;
 
 export const fingerprint = (key: string): number => hash32(key);
+
+/** A proxy asks for these. Its own configuration, and the services that resources refer to, come unasked. */
+export const isSubscribable = (key: string): boolean => /^(?:host|address|port)\//.test(key);
+
+/** The most keys that one stream may subscribe to. */
+export const MAX_SUBSCRIPTIONS = 20_000;
