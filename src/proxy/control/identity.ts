@@ -1,0 +1,163 @@
+import { X509Certificate } from 'node:crypto';
+import fs from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type ChannelCredentials, type ClientOptions, credentials, Metadata } from '@grpc/grpc-js';
+import { IdentityServiceClient } from '#proto/identity';
+import { backoffMs } from '../../base/backoff.ts';
+import { CONTROL_PLANE_NAME, KEEPALIVE_OPTIONS } from '../../base/control-channel.ts';
+import { messageOf } from '../../base/errors.ts';
+import type { Logger } from '../../base/log.ts';
+import { createCsr } from '../../pki/csr.ts';
+import { generateKey, privateKeyPem } from '../../pki/keys.ts';
+import { scheduleRenewal } from '../../pki/renewal.ts';
+import { readWorkloadCertificate } from '../../pki/verified-peer.ts';
+
+export interface IdentityOptions {
+  /** `host:port`. */
+  controlPlane: string;
+  /** Both files are read anew for each use, since whoever mounts them also replaces them. */
+  rootCertFile: string;
+  tokenFile: string;
+  log: Logger;
+}
+
+export interface Identity {
+  /** PEM. */
+  readonly key: string;
+  /** PEM: the leaf, then any intermediates. */
+  readonly chain: string;
+  /** The SPIFFE URI. */
+  readonly id: string;
+  /** In milliseconds since the epoch. */
+  readonly expiresAt: number;
+}
+
+type ClientClass<Client> = new (address: string, credentials: ChannelCredentials, options: ClientOptions) => Client;
+
+const CALL_TIMEOUT_MS = 10_000;
+const RETRY_BASE_MS = 100;
+const RETRY_MAX_MS = 3000;
+const MAX_MESSAGE_BYTES = 64 << 20;
+
+const CHANNEL_OPTIONS: ClientOptions = {
+  ...KEEPALIVE_OPTIONS,
+  'grpc.ssl_target_name_override': CONTROL_PLANE_NAME,
+  'grpc.max_receive_message_length': MAX_MESSAGE_BYTES,
+  // An application's `http_proxy` may well be this very proxy.
+  'grpc.enable_http_proxy': 0,
+  'grpc.use_local_subchannel_pool': 1,
+  'grpc.service_config_disable_resolution': 1,
+  'grpc.enable_channelz': 0,
+  'grpc.enable_retries': 0,
+};
+
+/** Keeps a proxy supplied with a certificate. Each one has a new key, which never leaves the process. */
+export class IdentityClient {
+  readonly #options: IdentityOptions;
+  readonly #listeners: ((identity: Identity) => void)[] = [];
+  #current: Identity | undefined;
+  #stopped = false;
+  /** Ends whatever is under way: a call, or the wait for the next renewal. */
+  #cancel: (() => void) | undefined;
+
+  constructor(options: IdentityOptions) {
+    this.#options = options;
+  }
+
+  /** Resolves at the first certificate, however many tries that takes. */
+  start(): Promise<void> {
+    return new Promise((resolve) => void this.#renew(resolve));
+  }
+
+  /** There is one once `start` has resolved. While the CA cannot be reached it stays, even past its expiry. */
+  get current(): Identity {
+    if (!this.#current) throw new Error('the proxy has no certificate yet');
+    return this.#current;
+  }
+
+  /** `listener` hears of every certificate that arrives from now on. */
+  onRenew(listener: (identity: Identity) => void): void {
+    this.#listeners.push(listener);
+  }
+
+  /**
+   * A client of one of the control plane's services, on a connection of its own that shows the current certificate.
+   * Make one for each stream and close it afterwards. Throws if the root file cannot be read.
+   */
+  connect<Client>(Service: ClientClass<Client>): Client {
+    return this.#open(Service, this.current);
+  }
+
+  stop(): void {
+    this.#stopped = true;
+    this.#cancel?.();
+  }
+
+  #open<Client>(Service: ClientClass<Client>, identity?: Identity): Client {
+    const { controlPlane, rootCertFile } = this.#options;
+    const roots = fs.readFileSync(rootCertFile);
+    if (!roots.includes('BEGIN CERTIFICATE')) throw new Error(`${rootCertFile} holds no certificate`);
+    const tls = identity
+      ? credentials.createSsl(roots, Buffer.from(identity.key), Buffer.from(identity.chain))
+      : credentials.createSsl(roots);
+    return new Service(`dns:${controlPlane}`, tls, CHANNEL_OPTIONS);
+  }
+
+  async #renew(onObtained?: () => void): Promise<void> {
+    const identity = await this.#obtain();
+    if (!identity || this.#stopped) return;
+    const expiresAt = new Date(identity.expiresAt).toISOString();
+    this.#options.log.debug({ id: identity.id, expiresAt }, 'got a certificate');
+    this.#current = identity;
+    this.#cancel = scheduleRenewal(identity.expiresAt, () => void this.#renew());
+    for (const listener of this.#listeners) listener(identity);
+    onObtained?.();
+  }
+
+  /** Tries until it has a certificate or is stopped. */
+  async #obtain(): Promise<Identity | undefined> {
+    let reported: string | undefined;
+    for (let failures = 0; !this.#stopped; failures++) {
+      try {
+        const identity = await this.#request();
+        if (reported) this.#options.log.info('got a certificate after all');
+        return identity;
+      } catch (error) {
+        if (this.#stopped) break;
+        // grpc-js puts the time in its messages.
+        const cause = messageOf(error).replace(/ \(\d{4}-[\d:.TZ-]+\)/g, '');
+        if (cause !== reported) this.#options.log.warn({ cause }, 'cannot get a certificate, and will keep trying');
+        reported = cause;
+      }
+      const stop = new AbortController();
+      this.#cancel = () => stop.abort();
+      await sleep(backoffMs(failures, RETRY_BASE_MS, RETRY_MAX_MS), undefined, stop).catch(() => {});
+    }
+    return undefined;
+  }
+
+  /** Shows no certificate, so that it works just as well when the last one has expired. */
+  async #request(): Promise<Identity> {
+    const key = generateKey();
+    const token = fs.readFileSync(this.#options.tokenFile, 'utf8').trim();
+    // Checked here because the library's own complaint would put the token in the log.
+    if (!/^[\x21-\x7e]+$/.test(token)) throw new Error(`${this.#options.tokenFile} does not hold a token`);
+    const metadata = new Metadata();
+    metadata.set('authorization', `Bearer ${token}`);
+    const client = this.#open(IdentityServiceClient);
+    const chain = await new Promise<string>((resolve, reject) => {
+      const options = { deadline: Date.now() + CALL_TIMEOUT_MS };
+      const call = client.signCertificate({ csr: createCsr(key) }, metadata, options, (error, response) =>
+        error ? reject(error) : resolve(response.chain),
+      );
+      this.#cancel = () => call.cancel();
+    }).finally(() => client.close());
+
+    const leaf = new X509Certificate(chain);
+    if (!leaf.checkPrivateKey(key)) throw new Error('the CA answered with a certificate for another key');
+    const self = readWorkloadCertificate(leaf);
+    if (self instanceof Error) throw self;
+    if (self.expiresAt <= Date.now()) throw new Error('the new certificate has expired by this clock: check the time');
+    return { key: privateKeyPem(key), chain, id: self.id, expiresAt: self.expiresAt };
+  }
+}
