@@ -1,0 +1,48 @@
+import type { Header, HeaderEdits } from '#proto/common';
+import { type Headers, isToken, removeHeader, toFieldValue } from '../base/headers.ts';
+
+interface CompiledEdits {
+  readonly remove: readonly string[];
+  readonly append: Headers;
+}
+
+/** The codecs write these themselves. A rule that changed one could make two messages of one. */
+const FRAMING = new Set([
+  'host',
+  'content-length',
+  'transfer-encoding',
+  'connection',
+  'keep-alive',
+  'proxy-connection',
+  'upgrade',
+]);
+
+const compiled = new WeakMap<HeaderEdits, CompiledEdits>();
+
+/** Whether configuration may write or remove a header of this name. */
+export function isEditableHeader(name: string): boolean {
+  return isToken(name) && !FRAMING.has(name.toLowerCase());
+}
+
+function compile(edits: HeaderEdits): CompiledEdits {
+  const editable = (headers: Header[]): Header[] => headers.filter(({ name }) => isEditableHeader(name));
+  const set = new Map(editable(edits.set).map((header) => [header.name.toLowerCase(), header]));
+  const result = {
+    remove: [...edits.remove.filter(isEditableHeader).map((name) => name.toLowerCase()), ...set.keys()],
+    append: [...set.values(), ...editable(edits.add)].flatMap(({ name, value }) => [
+      name.toLowerCase(),
+      name,
+      toFieldValue(value),
+    ]),
+  };
+  compiled.set(edits, result);
+  return result;
+}
+
+/** Removes, sets, then adds. Headers that frame a message are left alone. */
+export function applyHeaderEdits(headers: Headers, edits: HeaderEdits | undefined): void {
+  if (!edits) return;
+  const { remove, append } = compiled.get(edits) ?? compile(edits);
+  for (const name of remove) removeHeader(headers, name);
+  for (const slot of append) headers.push(slot);
+}
