@@ -1,0 +1,184 @@
+// Which of a route's destinations a caller goes to, and what holds it there. A pin comes first, then a hash key, then
+// chance. Both are read before the weights are, so they hold the subset as well as the endpoint.
+import { randomUUID } from 'node:crypto';
+import type { Cookie, HashKey } from '#proto/upstream';
+import { getCookie } from '../../../base/cookies.ts';
+import { hash32, mix32 } from '../../../base/hash.ts';
+import { getJoinedHeader, type Headers } from '../../../base/headers.ts';
+import { getQueryParameter, type HttpRequest } from '../../../base/request.ts';
+import type { EndpointSet } from '../balancing/endpoint-set.ts';
+import type { Member } from '../balancing/member.ts';
+import { bid } from '../balancing/rendezvous.ts';
+import type { Pin } from './pin.ts';
+import type { Caller, Sessions } from './sessions.ts';
+import { setCookie } from './set-cookie.ts';
+
+/** One of a route's weighted destinations. */
+export interface Target<M extends Member = Member> {
+  /** At 0, a target gets only the callers that are pinned to it. */
+  weight: number;
+  /** Undefined when the host or subset is missing. */
+  endpoints: Pick<EndpointSet<M>, 'find' | 'hasServingMember' | 'hashKey' | 'subsetSeed'> | undefined;
+  sessions: Sessions | undefined;
+}
+
+type MemberOf<T extends Target> = NonNullable<ReturnType<NonNullable<T['endpoints']>['find']>>;
+
+export interface Choice<T extends Target> {
+  readonly target: T;
+  /** The member for the first try. */
+  readonly pinned: MemberOf<T> | undefined;
+  /** For `EndpointSet.pick`. */
+  readonly hash: number | undefined;
+  /** The session allows no fallback, and its endpoint is gone or ejected: answer 502. */
+  readonly gone: boolean;
+  /** Retries must stay on `pinned`. */
+  readonly strict: boolean;
+  /** Call with the member that answered, and for HTTP with its response's headers, which this may add to. */
+  settle(member: Member, responseHeaders: Headers | undefined): void;
+}
+
+/** `targets` is not empty. `request` is undefined for TCP. */
+export function choose<T extends Target>(
+  targets: readonly T[],
+  request: HttpRequest | undefined,
+  callerAddress: string,
+): Choice<T> {
+  const choice = new Decision(targets[0] as T, request, callerAddress);
+  if (targets.some(isSticky)) choice.decide(targets);
+  else if (targets.length > 1) choice.target = drawTarget(targets);
+  return choice;
+}
+
+const isSticky = ({ sessions, endpoints }: Target): boolean =>
+  sessions?.policy !== undefined || endpoints?.hashKey !== undefined;
+
+class Decision<T extends Target> implements Choice<T>, Caller {
+  target: T;
+  pinned: MemberOf<T> | undefined;
+  hash: number | undefined;
+  gone = false;
+  strict = false;
+  readonly request: HttpRequest | undefined;
+  readonly address: string;
+  /** The pin that the caller came with, if it is of the target's service. */
+  #held: Pin | undefined;
+  /** Hash cookies made up for a caller that had none. */
+  #issued: { cookie: Cookie; value: string }[] | undefined;
+
+  constructor(target: T, request: HttpRequest | undefined, address: string) {
+    this.target = target;
+    this.request = request;
+    this.address = address;
+  }
+
+  decide(targets: readonly T[]): void {
+    if (this.#followPin(targets) || targets.length === 1) {
+      this.hash = this.#hashFor(this.target);
+      return;
+    }
+    let keyed: T | undefined;
+    let key: number | undefined;
+    for (let i = 0; i < targets.length && key === undefined; i++) key = this.#hashFor((keyed = targets[i] as T));
+    this.target = key === undefined ? drawTarget(targets) : targetFor(key, targets);
+    this.hash = this.target === keyed ? key : this.#hashFor(this.target);
+    this.#held = this.target.sessions?.read(this);
+  }
+
+  settle(member: Member, responseHeaders: Headers | undefined): void {
+    if (this.#issued && responseHeaders) {
+      for (const { cookie, value } of this.#issued) setCookie(responseHeaders, cookie, value);
+    }
+    const { sessions, endpoints } = this.target;
+    if (!sessions?.policy || !endpoints) return;
+    const held = this.#held;
+    const token = member.sessionToken;
+    const pin = held?.token === token ? held : { token, subset: endpoints.subsetSeed, marks: '' };
+    sessions.write(pin, held, this, responseHeaders);
+  }
+
+  /** Whether a pin decided the target. One that leads to its endpoint beats another service's that does not. */
+  #followPin(targets: readonly T[]): boolean {
+    let isDecided = false;
+    let sessions: Sessions | undefined;
+    let pin: Pin | undefined;
+    for (const target of targets) {
+      if (target.sessions !== sessions) pin = (sessions = target.sessions)?.read(this);
+      if (!pin || !sessions) continue;
+      if (targets.length === 1) this.#held = pin;
+      const { endpoints } = target;
+      if (!endpoints) continue;
+      const member = endpoints.find(pin.token) as MemberOf<T> | undefined;
+      const isOwnSubset = endpoints.subsetSeed === pin.subset;
+      const isStrict = sessions.policy?.strict === true;
+      if (member && !member.ejected) {
+        // Subsets may overlap.
+        if (!this.pinned || isOwnSubset) this.#hold(target, pin, member, isStrict);
+        isDecided = true;
+      } else if (!this.pinned && (member || !sessions.knows(pin))) {
+        if (!isStrict && !(isOwnSubset && endpoints.hasServingMember())) continue;
+        this.#hold(target, pin, undefined, isStrict);
+        isDecided = true;
+      }
+    }
+    return isDecided;
+  }
+
+  #hold(target: T, pin: Pin, member: MemberOf<T> | undefined, isStrict: boolean): void {
+    this.target = target;
+    this.#held = pin;
+    this.pinned = member;
+    this.gone = isStrict && !member;
+    this.strict = isStrict && !this.gone;
+  }
+
+  /** A caller's address is hashed for its first pick, so that proxies agree on it without sharing their tables. */
+  #hashFor({ sessions, endpoints }: T): number | undefined {
+    const key = sessions?.isBySourceIp ? this.address : endpoints?.hashKey && this.#keyOf(endpoints.hashKey);
+    return key ? hash32(key) : undefined;
+  }
+
+  #keyOf({ source, issueCookie }: HashKey): string | undefined {
+    if (source?.$case === 'sourceIp') return this.address;
+    if (!source || !this.request) return undefined;
+    const { headers, query } = this.request;
+    if (source.$case === 'header') return getJoinedHeader(headers, source.value);
+    if (source.$case === 'query') return getQueryParameter(query, source.value);
+    return getCookie(headers, source.value.name) || (issueCookie ? this.#issue(source.value) : undefined);
+  }
+
+  #issue(cookie: Cookie): string {
+    const issued = (this.#issued ??= []);
+    const value = issued.find((other) => other.cookie.name === cookie.name)?.value;
+    if (value) return value;
+    const made = { cookie, value: randomUUID() };
+    issued.push(made);
+    return made.value;
+  }
+}
+
+function drawTarget<T extends Target>(targets: readonly T[]): T {
+  let total = 0;
+  for (const { weight } of targets) total += weight;
+  let point = Math.random() * total;
+  for (const target of targets) if ((point -= target.weight) < 0) return target;
+  return targets[0] as T;
+}
+
+/** Raising one target's weight moves keys only to it. */
+function targetFor<T extends Target>(key: number, targets: readonly T[]): T {
+  let best = targets[0] as T;
+  let bestBid = 0;
+  for (let i = 0; i < targets.length; i++) {
+    const target = targets[i] as T;
+    const subset = target.endpoints?.subsetSeed ?? 0;
+    // Subsets of one name, in different services, are told apart by their order.
+    let namesakes = 0;
+    for (let j = 0; j < i; j++) if ((targets[j]?.endpoints?.subsetSeed ?? 0) === subset) namesakes++;
+    const offer = bid(key, mix32(subset + namesakes), target.weight);
+    if (offer <= bestBid) continue;
+    best = target;
+    bestBid = offer;
+  }
+  return best;
+}

@@ -1,0 +1,48 @@
+import type { Cookie } from '#proto/upstream';
+import { addHeader, type Headers } from '../../../base/headers.ts';
+
+/** What a `Set-Cookie` field does. */
+export interface CookieChange {
+  name: string;
+  value: string;
+  /** Undefined lasts until the browser closes. 0 or less deletes the cookie. */
+  lifetimeSeconds: number | undefined;
+}
+
+export function setCookie(
+  headers: Headers,
+  { name, path, domain, maxAgeSeconds, attributes }: Cookie,
+  value: string,
+  lifetimeSeconds = maxAgeSeconds || undefined,
+): void {
+  const parts = [`${name}=${value}`];
+  if (path) parts.push(`Path=${path}`);
+  if (domain) parts.push(`Domain=${domain}`);
+  if (lifetimeSeconds !== undefined) parts.push(`Max-Age=${lifetimeSeconds}`);
+  addHeader(headers, 'Set-Cookie', parts.concat(attributes).join('; '));
+}
+
+/** Browsers keep no cookie longer than 400 days. */
+const MAX_LIFETIME_SECONDS = 400 * 86_400;
+
+/** RFC 6265 §5.2 and §5.3: the last valid attribute of a name counts, and `Max-Age` beats `Expires`. */
+export function parseSetCookie(field: string): CookieChange {
+  const [pair = '', ...attributes] = field.split(';');
+  let maxAge: number | undefined;
+  let untilExpiry: number | undefined;
+  for (const attribute of attributes) {
+    const [key, text] = splitPair(attribute);
+    if (key.toLowerCase() === 'max-age' && /^-?\d+$/.test(text)) maxAge = Number(text);
+    const expiry = key.toLowerCase() === 'expires' ? Date.parse(text) : NaN;
+    if (!Number.isNaN(expiry)) untilExpiry = Math.ceil((expiry - Date.now()) / 1000);
+  }
+  const [name, value] = splitPair(pair);
+  const lifetime = maxAge ?? untilExpiry;
+  return { name, value, lifetimeSeconds: lifetime && Math.min(lifetime, MAX_LIFETIME_SECONDS) };
+}
+
+/** `name=value`, trimmed. Without `=`, the name is empty. */
+export function splitPair(pair: string): [name: string, value: string] {
+  const equals = pair.indexOf('=');
+  return [pair.slice(0, Math.max(0, equals)).trim(), pair.slice(equals + 1).trim()];
+}
