@@ -1,7 +1,7 @@
 import { X509Certificate } from 'node:crypto';
 import fs from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type ChannelCredentials, type ClientOptions, credentials, Metadata } from '@grpc/grpc-js';
+import { type ChannelOptions, credentials, Metadata } from '@grpc/grpc-js';
 import { IdentityServiceClient } from '#proto/identity';
 import { backoffMs } from '../../base/backoff.ts';
 import { CONTROL_PLANE_NAME, KEEPALIVE_OPTIONS } from '../../base/control-channel.ts';
@@ -11,6 +11,7 @@ import { createCsr } from '../../pki/csr.ts';
 import { generateKey, privateKeyPem } from '../../pki/keys.ts';
 import { scheduleRenewal } from '../../pki/renewal.ts';
 import { readWorkloadCertificate } from '../../pki/verified-peer.ts';
+import type { DiscoveryTarget } from './discovery.ts';
 
 export interface IdentityOptions {
   /** `host:port`. */
@@ -32,14 +33,12 @@ export interface Identity {
   readonly expiresAt: number;
 }
 
-type ClientClass<Client> = new (address: string, credentials: ChannelCredentials, options: ClientOptions) => Client;
-
 const CALL_TIMEOUT_MS = 10_000;
 const RETRY_BASE_MS = 100;
 const RETRY_MAX_MS = 3000;
 const MAX_MESSAGE_BYTES = 64 << 20;
 
-const CHANNEL_OPTIONS: ClientOptions = {
+const CHANNEL_OPTIONS: ChannelOptions = {
   ...KEEPALIVE_OPTIONS,
   'grpc.ssl_target_name_override': CONTROL_PLANE_NAME,
   'grpc.max_receive_message_length': MAX_MESSAGE_BYTES,
@@ -80,12 +79,9 @@ export class IdentityClient {
     this.#listeners.push(listener);
   }
 
-  /**
-   * A client of one of the control plane's services, on a connection of its own that shows the current certificate.
-   * Make one for each stream and close it afterwards. Throws if the root file cannot be read.
-   */
-  connect<Client>(Service: ClientClass<Client>): Client {
-    return this.#open(Service, this.current);
+  /** How to reach the control plane with the current certificate. Throws if the root file cannot be read. */
+  target(): DiscoveryTarget {
+    return this.#target(this.current);
   }
 
   stop(): void {
@@ -93,14 +89,14 @@ export class IdentityClient {
     this.#cancel?.();
   }
 
-  #open<Client>(Service: ClientClass<Client>, identity?: Identity): Client {
+  #target(identity?: Identity): DiscoveryTarget {
     const { controlPlane, rootCertFile } = this.#options;
     const roots = fs.readFileSync(rootCertFile);
     if (!roots.includes('BEGIN CERTIFICATE')) throw new Error(`${rootCertFile} holds no certificate`);
     const tls = identity
       ? credentials.createSsl(roots, Buffer.from(identity.key), Buffer.from(identity.chain))
       : credentials.createSsl(roots);
-    return new Service(`dns:${controlPlane}`, tls, CHANNEL_OPTIONS);
+    return { address: `dns:${controlPlane}`, credentials: tls, options: CHANNEL_OPTIONS };
   }
 
   async #renew(onObtained?: () => void): Promise<void> {
@@ -144,7 +140,8 @@ export class IdentityClient {
     if (!/^[\x21-\x7e]+$/.test(token)) throw new Error(`${this.#options.tokenFile} does not hold a token`);
     const metadata = new Metadata();
     metadata.set('authorization', `Bearer ${token}`);
-    const client = this.#open(IdentityServiceClient);
+    const target = this.#target();
+    const client = new IdentityServiceClient(target.address, target.credentials, target.options);
     const chain = await new Promise<string>((resolve, reject) => {
       const options = { deadline: Date.now() + CALL_TIMEOUT_MS };
       const call = client.signCertificate({ csr: createCsr(key) }, metadata, options, (error, response) =>
