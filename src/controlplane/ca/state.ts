@@ -1,0 +1,112 @@
+// The secrets of a local mesh, kept in its state directory.
+import { randomBytes } from 'node:crypto';
+import fs from 'node:fs';
+import path from 'node:path';
+import { z } from 'zod';
+import { createFile, replaceFile } from '../../base/atomic-file.ts';
+import { codeOf, InputError, messageOf } from '../../base/errors.ts';
+import { createRoot, Issuer } from '../../pki/issuer.ts';
+
+export interface MeshSecrets {
+  readonly issuer: Issuer;
+  /** Signs workloads' tokens. */
+  readonly tokenKey: Buffer;
+  /** Session cookies derive from it, so they outlive a restart. */
+  readonly sessionKey: Buffer;
+}
+
+const VERSION = 1;
+const KEY_BYTES = 32;
+
+const secretKey = z
+  .base64()
+  .transform((text) => Buffer.from(text, 'base64'))
+  .refine((key) => key.length === KEY_BYTES, `it is not ${KEY_BYTES} bytes long`);
+
+const versioned = z.object({ version: z.int() });
+const stored = z.object({
+  trustDomain: z.string(),
+  issuer: z.object({ key: z.string(), chain: z.string(), roots: z.string() }),
+  tokenKey: secretKey,
+  sessionKey: secretKey,
+});
+
+export const rootCertFile = (directory: string): string => path.join(directory, 'root-cert.pem');
+
+/** Makes the directory if need be, and closes it to other users. */
+export function prepareStateDirectory(directory: string): void {
+  try {
+    fs.mkdirSync(directory, { recursive: true, mode: 0o700 });
+    // The sticky bit marks a shared directory such as /tmp, which must not be closed.
+    if (fs.statSync(directory).mode & 0o1000) throw new Error('it is shared with other users');
+    fs.chmodSync(directory, 0o700);
+  } catch (error) {
+    const cause = codeOf(error) === 'EEXIST' ? 'it is a file' : messageOf(error);
+    throw new InputError(`cannot use ${directory} as the state directory: ${cause}`);
+  }
+}
+
+function create(file: string, trustDomain: string): void {
+  const newKey = (): string => randomBytes(KEY_BYTES).toString('base64');
+  const issuer = createRoot(trustDomain);
+  const state = { version: VERSION, trustDomain, issuer, tokenKey: newKey(), sessionKey: newKey() };
+  try {
+    createFile(file, `${JSON.stringify(state, null, 2)}\n`, 0o600);
+  } catch (error) {
+    if (codeOf(error) !== 'EEXIST') throw error;
+  }
+}
+
+function causeOfDamage(error: unknown): string {
+  // The parser's own message would quote the keys.
+  if (error instanceof SyntaxError) return 'it is not JSON';
+  const issue = error instanceof z.ZodError ? error.issues[0] : undefined;
+  return issue ? [...issue.path, issue.message].join(': ') : messageOf(error);
+}
+
+function read(file: string, trustDomain: string): MeshSecrets {
+  const text = fs.readFileSync(file, 'utf8');
+  try {
+    const json: unknown = JSON.parse(text);
+    const { version } = versioned.parse(json);
+    if (version !== VERSION) {
+      throw new InputError(`${file} has format version ${version}, and this Weft reads ${VERSION}. Upgrade Weft.`);
+    }
+    const state = stored.parse(json);
+    if (state.trustDomain !== trustDomain) {
+      throw new InputError(
+        `${file} holds the CA of the trust domain ${state.trustDomain}, not ${trustDomain}. ` +
+          `Pass --trust-domain ${state.trustDomain}, or use another --state directory.`,
+      );
+    }
+    return { issuer: new Issuer(state.issuer), tokenKey: state.tokenKey, sessionKey: state.sessionKey };
+  } catch (error) {
+    if (error instanceof InputError) throw error;
+    throw new InputError(
+      `${file} is damaged: ${causeOfDamage(error)}. Restore it, or remove the directory to start with a new root.`,
+    );
+  }
+}
+
+/** Reads the secrets, making them on first use, and publishes the root. A root is never replaced unasked. */
+export function openState(directory: string, trustDomain: string): MeshSecrets {
+  prepareStateDirectory(directory);
+  const file = path.join(directory, 'ca.json');
+  const published = rootCertFile(directory);
+  try {
+    // Read in this order, since another process may be making the two just now.
+    if (fs.existsSync(published) && !fs.existsSync(file)) {
+      throw new InputError(
+        `${file}, which holds the key of ${published}, is missing. ` +
+          'Restore it, or remove the directory to start with a new root.',
+      );
+    }
+    if (!fs.existsSync(file)) create(file, trustDomain);
+    const secrets = read(file, trustDomain);
+    replaceFile(published, secrets.issuer.roots, 0o644);
+    return secrets;
+  } catch (error) {
+    if (error instanceof InputError) throw error;
+    throw new InputError(`cannot use ${directory} as the state directory: ${messageOf(error)}`);
+  }
+}
