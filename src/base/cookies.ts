@@ -1,15 +1,21 @@
 import { FIELD_SLOTS, type Headers } from './headers.ts';
 
-/** The value of a request's first cookie of this name, without its quotes. */
-export function getCookie(headers: Headers, name: string): string | undefined {
+/** The values of a request's cookies of this name, without their quotes. */
+export function getAllCookies(headers: Headers, name: string): string[] {
+  const values: string[] = [];
   for (let i = 0; i < headers.length; i += FIELD_SLOTS) {
     if (headers[i] !== 'cookie') continue;
     for (const pair of (headers[i + 2] as string).split(';')) {
       const equals = pair.indexOf('=');
       if (equals < 0 || pair.slice(0, equals).trim() !== name) continue;
       const value = pair.slice(equals + 1).trim();
-      return value.length >= 2 && value.startsWith('"') && value.endsWith('"') ? value.slice(1, -1) : value;
+      values.push(value.length >= 2 && value.startsWith('"') && value.endsWith('"') ? value.slice(1, -1) : value);
     }
   }
-  return undefined;
+  return values;
+}
+
+/** The value of a request's first cookie of this name, without its quotes. */
+export function getCookie(headers: Headers, name: string): string | undefined {
+  return getAllCookies(headers, name)[0];
 }

@@ -13,11 +13,17 @@ export interface HttpRequest {
   headers: Headers;
 }
 
-/** The first value of a query parameter, not decoded. One without `=` has the empty value. */
-export function getQueryParameter(query: string, name: string): string | undefined {
+/** The values of a query parameter, not decoded. One without `=` has the empty value. */
+export function getAllQueryParameters(query: string, name: string): string[] {
+  const values: string[] = [];
+  if (!query.includes(name)) return values;
   for (const pair of query.slice(1).split('&')) {
-    if (pair === name) return '';
-    if (pair.startsWith(name) && pair[name.length] === '=') return pair.slice(name.length + 1);
+    if (pair === name) values.push('');
+    else if (pair.startsWith(name) && pair[name.length] === '=') values.push(pair.slice(name.length + 1));
   }
-  return undefined;
+  return values;
+}
+
+export function getQueryParameter(query: string, name: string): string | undefined {
+  return getAllQueryParameters(query, name)[0];
 }

@@ -1,5 +1,6 @@
 import { type Cidr, parseCidr } from '../../base/address.ts';
 import { getJoinedHeader } from '../../base/headers.ts';
+import { isRecord } from '../../base/json.ts';
 import type { HttpRequest } from '../../base/request.ts';
 
 /** Who a caller's certificate says it is. */
@@ -32,8 +33,8 @@ export interface VerifiedToken {
 export function claimAt(claims: Claims | undefined, path: readonly string[]): unknown {
   let value: unknown = claims;
   for (const name of path) {
-    if (typeof value !== 'object' || value === null || Array.isArray(value)) return undefined;
-    value = Object.hasOwn(value, name) ? (value as Claims)[name] : undefined;
+    if (!isRecord(value) || !Object.hasOwn(value, name)) return undefined;
+    value = value[name];
   }
   return value;
 }
