@@ -1,0 +1,112 @@
+// Istio's MeshConfig: the YAML under the key `mesh` of the ConfigMap istio-system/istio.
+import { z } from 'zod';
+import { tcpKeepalive } from '../schema/connection-pool.ts';
+import {
+  anything,
+  duration,
+  fields,
+  flag,
+  percent,
+  string,
+  stringMap,
+  strings,
+  text,
+  textOrEmpty,
+  uint32,
+} from '../schema/fields.ts';
+import { httpRetry } from '../schema/http-route.ts';
+import { localityLbSetting, zoneAwareLbSetting } from '../schema/locality.ts';
+import { dnsLabel, expecting, shortName } from '../schema/names.ts';
+import { marked, ruled, unsupported, unsupportedValues } from '../schema/notes.ts';
+import { unique } from '../schema/rules.ts';
+import { exportTo, labelSelector, serviceExportTo } from '../schema/selectors.ts';
+import { extensionProvider } from './extension-provider.ts';
+import { customTag } from './telemetry.ts';
+
+export const MESH_CONFIG_MAP = { namespace: 'istio-system', name: 'istio', key: 'mesh' } as const;
+
+export const configMapBody = fields({ data: stringMap, binaryData: stringMap, immutable: flag });
+
+const ignoredField = unsupported(anything);
+
+function ignored<const K extends string>(...names: K[]): Record<K, typeof ignoredField> {
+  return Object.fromEntries(names.map((name) => [name, ignoredField])) as Record<K, typeof ignoredField>;
+}
+
+const trustDomain = expecting('a valid trust domain', (name) => !name.replace(/\.$/, '').split('.').some(dnsLabel));
+
+const proxyConfig = fields({
+  tracing: fields({
+    sampling: percent,
+    customTags: z.record(string, customTag),
+    ...ignored('zipkin', 'lightstep', 'datadog', 'stackdriver', 'openCensusAgent', 'maxPathTagLength'),
+    ...ignored('tlsSettings', 'enableIstioTags'),
+  }),
+  holdApplicationUntilProxyStarts: flag,
+  terminationDrainDuration: unsupported(duration),
+  proxyMetadata: unsupported(stringMap),
+  gatewayTopology: unsupported(
+    fields({ numTrustedProxies: uint32, forwardClientCertDetails: string, proxyProtocol: anything }),
+  ),
+  ...ignored('configPath', 'binaryPath', 'serviceCluster', 'tracingServiceName', 'drainDuration', 'discoveryAddress'),
+  ...ignored('discoveryRefreshDelay', 'zipkinAddress', 'statsdUdpAddress', 'envoyMetricsServiceAddress', 'sds'),
+  ...ignored('proxyAdminPort', 'availabilityZone', 'controlPlaneAuthPolicy', 'customConfigFile', 'statNameLength'),
+  ...ignored('concurrency', 'proxyBootstrapTemplatePath', 'interceptionMode', 'envoyAccessLogService', 'meshId'),
+  ...ignored('envoyMetricsService', 'runtimeValues', 'statusPort', 'extraStatTags', 'readinessProbe', 'image'),
+  ...ignored('proxyStatsMatcher', 'caCertificatesPem', 'privateKeyProvider', 'proxyHeaders', 'fileFlushInterval'),
+  ...ignored('fileFlushMinSizeKb', 'statsCompression', 'connectionSettings'),
+});
+
+const tlsConfig = fields({
+  minProtocolVersion: z.enum(['TLS_AUTO', 'TLSV1_2', 'TLSV1_3']),
+  ecdhCurves: strings,
+  cipherSuites: strings,
+});
+
+export const meshConfig = fields({
+  rootNamespace: textOrEmpty(shortName),
+  trustDomain: text(trustDomain),
+  trustDomainAliases: z.array(text(trustDomain)),
+  enableAutoMtls: flag,
+  connectTimeout: duration,
+  tcpKeepalive,
+  h2UpgradePolicy: z.enum(['DO_NOT_UPGRADE', 'UPGRADE']),
+  outboundTrafficPolicy: fields({
+    mode: unsupportedValues(
+      z.enum(['REGISTRY_ONLY', 'ALLOW_ANY', 'ALLOW_ANY_DYNAMIC_DNS']),
+      ['ALLOW_ANY_DYNAMIC_DNS'],
+      'it acts as ALLOW_ANY',
+    ),
+    tls: ignoredField,
+  }),
+  defaultServiceExportTo: serviceExportTo,
+  defaultVirtualServiceExportTo: exportTo,
+  defaultDestinationRuleExportTo: exportTo,
+  localityLbSetting,
+  zoneAwareLbSetting,
+  defaultHttpRetryPolicy: httpRetry,
+  pathNormalization: fields({
+    normalization: z.enum(['DEFAULT', 'NONE', 'BASE', 'MERGE_SLASHES', 'DECODE_AND_MERGE_SLASHES']),
+  }),
+  extensionProviders: ruled(
+    z.array(extensionProvider),
+    unique('provider name', ({ name }) => name),
+  ),
+  defaultProviders: fields({ tracing: strings, metrics: strings, accessLogging: strings }),
+  enableTracing: flag,
+  accessLogFile: string,
+  accessLogFormat: string,
+  accessLogEncoding: z.enum(['TEXT', 'JSON']),
+  defaultConfig: proxyConfig,
+  discoverySelectors: unsupported(z.array(labelSelector), 'every namespace is watched'),
+  meshMTLS: marked(tlsConfig, { level: 'unsupported', note: "the mesh's own TLS settings apply" }),
+  tlsDefaults: unsupported(tlsConfig),
+  ...ignored('proxyListenPort', 'proxyInboundListenPort', 'proxyHttpPort', 'hboneIdleTimeout', 'dnsRefreshRate'),
+  ...ignored('protocolDetectionTimeout', 'ingressClass', 'ingressService', 'ingressControllerMode', 'ingressSelector'),
+  ...ignored('enableEnvoyAccessLogService', 'disableEnvoyListenerLog', 'inboundTrafficPolicy', 'configSources', 'ca'),
+  ...ignored('caCertificates', 'inboundClusterStatName', 'outboundClusterStatName', 'certificates', 'serviceSettings'),
+  ...ignored('serviceScopeConfigs', 'enablePrometheusMerge', 'verifyCertificateAtClient', 'defaultTrafficPolicy'),
+  ...ignored('serviceEntryVisibility', 'defaultInboundHttpRetryPolicy'),
+});
+
+export type MeshConfig = z.infer<typeof meshConfig>;
