@@ -1,0 +1,93 @@
+// Kubernetes' ObjectMeta, and the annotations that mean something to the mesh.
+import { z } from 'zod';
+import { readElbAnnotations } from './elb-annotations.ts';
+import { DRY_RUN_ANNOTATION } from './kinds/authorization-policy.ts';
+import { LOAD_BALANCER_ANNOTATION } from './kinds/destination-rule.ts';
+import type { Finding } from './problem.ts';
+import { KINDS } from './registry.ts';
+import type { Resource } from './resource.ts';
+import { anything, fields, mapOf, string, strings, text, textOrEmpty } from './schema/fields.ts';
+import { expecting, labelKey, labelValue, objectName, shortName } from './schema/names.ts';
+import { ruled } from './schema/notes.ts';
+import { quote } from './schema/rules.ts';
+import { didYouMean } from './spelling.ts';
+
+const MAX_ANNOTATION_BYTES = 256 * 1024;
+const SESSION_LABEL = 'istio.io/persistent-session';
+
+const objectLabels = ruled(mapOf(labelKey, string), (labels, report) => {
+  for (const [key, value] of Object.entries(labels)) {
+    const problem = labelValue(value);
+    // Istio reads `name:path` in this label, which only a file can hold.
+    if (problem) report[key === SESSION_LABEL && value.includes(':') ? 'warning' : 'error'](problem, key);
+  }
+});
+
+const annotations = ruled(mapOf(labelKey, string), (entries, report) => {
+  const size = Object.entries(entries).reduce((sum, [key, value]) => sum + Buffer.byteLength(key + value), 0);
+  if (size > MAX_ANNOTATION_BYTES) report.error('must be at most 256 KiB in all');
+});
+
+const timestamp = text(
+  expecting('an RFC 3339 time', (time) => /^\d{4}-\d\d-\d\dT/.test(time) && !isNaN(Date.parse(time))),
+);
+
+export const objectMeta = fields({
+  namespace: textOrEmpty(shortName),
+  labels: objectLabels,
+  annotations,
+  creationTimestamp: timestamp,
+  generation: z.int(),
+  generateName: string,
+  uid: string,
+  resourceVersion: string,
+  selfLink: string,
+  deletionTimestamp: timestamp,
+  deletionGracePeriodSeconds: z.int(),
+  finalizers: strings,
+  ownerReferences: z.array(anything),
+  managedFields: z.array(anything),
+}).extend({ name: text(objectName) });
+
+type AnnotationFinding = [severity: Finding['severity'], annotation: string, message: string];
+
+function checkDryRun(resource: Resource): string | undefined {
+  const value = resource.metadata.annotations[DRY_RUN_ANNOTATION];
+  if (value === undefined || !KINDS[resource.kind].custom) return undefined;
+  if (resource.kind !== 'AuthorizationPolicy') return 'only an AuthorizationPolicy has a dry run';
+  const { action } = resource.spec;
+  if (action === 'AUDIT' || action === 'CUSTOM') return `only ALLOW and DENY have a dry run, not ${action}`;
+  return /^(?:[01tfTF]|[Tt]rue|TRUE|[Ff]alse|FALSE)$/.test(value)
+    ? undefined
+    : `${quote(value)} is not "true" or "false"`;
+}
+
+function* checkAnnotations(resource: Resource): Generator<AnnotationFinding> {
+  const { annotations } = resource.metadata;
+  const dryRun = checkDryRun(resource);
+  if (dryRun) yield ['error', DRY_RUN_ANNOTATION, dryRun];
+  if (resource.kind === 'Service') {
+    for (const { annotation, message } of readElbAnnotations(annotations).problems)
+      yield ['error', annotation, message];
+  }
+  if (resource.kind !== 'DestinationRule') return;
+  for (const [key, value] of Object.entries(annotations)) {
+    if (key === LOAD_BALANCER_ANNOTATION) {
+      if (value !== 'ewma') yield ['error', key, `${quote(value)} is not "ewma"`];
+    } else if (key.startsWith('weft.mesh/')) {
+      yield ['warning', key, `unknown annotation${didYouMean(key, [LOAD_BALANCER_ANNOTATION])}`];
+    }
+  }
+}
+
+/** The checks on metadata that depend on the kind. */
+export function checkMetadata(resource: Resource): Finding[] {
+  const findings = Array.from(checkAnnotations(resource), ([severity, key, message]): Finding => ({
+    severity,
+    path: ['metadata', 'annotations', key],
+    message,
+  }));
+  const namedByLabel = resource.kind === 'Service' || resource.kind === 'Gateway';
+  const message = namedByLabel ? shortName(resource.metadata.name) : undefined;
+  return message ? [{ severity: 'error', path: ['metadata', 'name'], message }, ...findings] : findings;
+}
