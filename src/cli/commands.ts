@@ -6,4 +6,6 @@ interface CommandEntry {
   load: () => Promise<{ define(command: Command): void }>;
 }
 
-export const COMMANDS: Record<string, CommandEntry> = {};
+export const COMMANDS: Record<string, CommandEntry> = {
+  validate: { summary: 'Check each resource by itself', load: () => import('./validate.ts') },
+};
