@@ -8,4 +8,8 @@ interface CommandEntry {
 
 export const COMMANDS: Record<string, CommandEntry> = {
   validate: { summary: 'Check each resource by itself', load: () => import('./validate.ts') },
+  capture: {
+    summary: "Redirect this network namespace's traffic to the sidecar (a pod's init step)",
+    load: () => import('./capture.ts'),
+  },
 };
