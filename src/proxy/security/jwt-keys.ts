@@ -75,7 +75,9 @@ export class KeySet {
   readonly #keys: Key[];
 
   constructor(jwks: string) {
-    const keys = parseJsonObject(jwks)?.keys;
+    const document = parseJsonObject(jwks);
+    // A lone key stands for the set of itself.
+    const keys = document?.keys ?? [document];
     this.#keys = Array.isArray(keys) ? keys.flatMap((jwk) => importKey(jwk) ?? []).slice(0, MAX_KEYS) : [];
   }
 

@@ -1,0 +1,32 @@
+import { ExternalAuthorizer } from '#proto/security';
+import { canonicalHost } from '../../../base/host-names.ts';
+import type { ExtensionProvider } from '../../../resources/kinds/extension-provider.ts';
+import { milliseconds } from '../../../resources/schema/fields.ts';
+
+const DEFAULT_TIMEOUT_MS = 600_000;
+const DEFAULT_STATUS_ON_ERROR = 403;
+
+const lowerCase = (...lists: (string[] | undefined)[]): string[] => [
+  ...new Set(lists.flatMap((names = []) => names.map((name) => name.toLowerCase()))),
+];
+
+/** `undefined` for a provider that Weft cannot ask as it was configured to be asked. */
+export function compileExternalAuthorizer({
+  name,
+  envoyExtAuthzHttp: http,
+}: ExtensionProvider): ExternalAuthorizer | undefined {
+  if (!http || http.includeRequestBodyInCheck?.maxRequestBytes) return undefined;
+  return ExternalAuthorizer.create({
+    name,
+    destination: { host: canonicalHost(http.service.slice(http.service.indexOf('/') + 1)), port: http.port, weight: 1 },
+    pathPrefix: http.pathPrefix,
+    timeoutMs: milliseconds(http.timeout) ?? DEFAULT_TIMEOUT_MS,
+    failOpen: http.failOpen,
+    statusOnError: Number(http.statusOnError || DEFAULT_STATUS_ON_ERROR),
+    requestHeaders: lowerCase(['authorization'], http.includeRequestHeadersInCheck, http.includeHeadersInCheck),
+    addedHeaders: Object.entries(http.includeAdditionalHeadersInCheck ?? {}).map(([name, value]) => ({ name, value })),
+    headersToUpstreamOnAllow: lowerCase(http.headersToUpstreamOnAllow),
+    headersToDownstreamOnAllow: lowerCase(http.headersToDownstreamOnAllow),
+    headersToDownstreamOnDeny: lowerCase(http.headersToDownstreamOnDeny),
+  });
+}
