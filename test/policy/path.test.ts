@@ -1,0 +1,47 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import fc from 'fast-check';
+import { PathNormalization } from '#proto/proxy';
+import { normalizePath } from '../../src/policy/path.ts';
+
+const { UNSPECIFIED: BASE, NONE, MERGE_SLASHES, DECODE_AND_MERGE_SLASHES, UNRECOGNIZED } = PathNormalization;
+
+test('each mode normalizes as far as it says', () => {
+  const cases = [
+    [BASE, '/a/b', '/a/b'],
+    [BASE, '*', '*'],
+    [BASE, '/a/../b/./c', '/b/c'],
+    [BASE, '/../../a/..', '/'],
+    [BASE, '/a/b/.', '/a/b/'],
+    [BASE, '/.well-known/..x', '/.well-known/..x'],
+    [BASE, '/x/%2e%2E/%61dmin%7e', '/admin~'],
+    [BASE, '/x\\..\\admin', '/admin'],
+    [BASE, '//a%2Fb%5c%20%252e', '//a%2Fb%5c%20%252e'],
+    [BASE, '/%%32%65%%32%65/100%', '/%252e%252e/100%'],
+    [NONE, '/a/../%61', '/a/../%61'],
+    [MERGE_SLASHES, '//a///b%2f', '/a/b%2f'],
+    [DECODE_AND_MERGE_SLASHES, '/x%2f..%5C%2Fadmin', '/admin'],
+    [UNRECOGNIZED, '/x%2f..//admin', '/admin'],
+    [BASE, '/admin%00.png', undefined],
+    [NONE, '/admin#x', undefined],
+  ] as const;
+  for (const [mode, path, expected] of cases) assert.equal(normalizePath(path, mode), expected, `${mode} ${path}`);
+});
+
+const pathsOf = (...pieces) => fc.array(fc.constantFrom(...pieces), { maxLength: 12 }).map((all) => `/${all.join('')}`);
+
+test('a second proxy leaves a normalized path as it is', () => {
+  const paths = pathsOf('/', '\\', '.', '..', '%', '%2e', '%2F', '%5c', '%32', '%65', '%66', '2', 'e', 'f', 'a');
+  const property = fc.property(paths, fc.constantFrom(BASE, MERGE_SLASHES, DECODE_AND_MERGE_SLASHES), (path, mode) => {
+    const once = normalizePath(path, mode)!;
+    assert.equal(normalizePath(once, mode), once);
+  });
+  fc.assert(property, { seed: 1, numRuns: 5000 });
+});
+
+test('dot segments resolve as they do in a URL', () => {
+  const property = fc.property(pathsOf('/', '\\', '/./', '/../', '/..', 'a', 'b'), (path) => {
+    assert.equal(normalizePath(path, BASE), new URL(`http://host${path}`).pathname);
+  });
+  fc.assert(property, { seed: 2, numRuns: 2000 });
+});
