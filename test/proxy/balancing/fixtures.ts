@@ -54,7 +54,7 @@ export function assertShares(values, expected) {
   const shares = {};
   for (const value of values) shares[value] = (shares[value] ?? 0) + 100 / values.length;
   assert.deepEqual(Object.keys(shares).sort(), Object.keys(expected).sort());
-  for (const [value, share] of Object.entries(expected)) {
+  for (const [value, share] of Object.entries<number>(expected)) {
     assert.ok(Math.abs(shares[value] - share) < 2, `${value} got ${shares[value]}%, not ${share}%`);
   }
 }

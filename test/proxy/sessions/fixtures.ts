@@ -19,7 +19,13 @@ export function serviceOf(session, cluster = {}) {
   return {
     sets,
     push,
-    route: (weights) => Object.entries(weights).map(([name, weight]) => ({ weight, endpoints: sets[name], sessions })),
+    route: (weights) =>
+      Object.entries(weights).map(([name, weight]) => ({
+        weight,
+        service: { host: 'cart' },
+        endpoints: sets[name],
+        sessions,
+      })),
     member: (name) => sets[name[0]].members.find((each) => nameOf(each) === name),
     remove: (name) => sets[name[0]].push(sets[name[0]].members.filter((each) => nameOf(each) !== name)),
   };

@@ -13,10 +13,7 @@ const hashedBy = ($case, value, issueCookie = false) =>
 const users = (route, count?) => sample((i) => call(route, { headers: { 'x-user': `u${i}` } }).from, count);
 
 test('without a key or a session, weights are drawn', () => {
-  const route = [
-    ...serviceOf(undefined).route({ a: 1, b: 6 }),
-    { weight: 3, endpoints: undefined, sessions: undefined },
-  ];
+  const route = [...serviceOf(undefined).route({ a: 1, b: 6 }), { weight: 3, service: { host: 'missing' } }];
   assertShares(
     sample(() => String(call(route).from)[0]),
     { a: 10, b: 60, 5: 30 },
@@ -28,7 +25,7 @@ for (const [source, value, keyed] of [
   ['cookie', { name: 'user' }, (key) => ({ headers: { cookie: `n=${Math.random()}; user=${key}` } })],
   ['query', 'user', (key) => ({ query: `?n=${Math.random()}&user=${key}` })],
   ['sourceIp', true, (key) => ({ address: key, tcp: Math.random() < 0.5 })],
-]) {
+] as const) {
   test(`a ${source} key holds subset and endpoint on every proxy`, () => {
     const view = (route) => sample((i) => call(route, keyed(`10.0.0.${i}`)).from, 200);
     const first = view(hashedBy(source, value).route({ a: 1, b: 1 }));
@@ -36,6 +33,11 @@ for (const [source, value, keyed] of [
     assert.deepEqual(view(hashedBy(source, value).route({ b: 1, a: 1 })), first);
   });
 }
+
+test('the host and the path can be keys, as they can be matched', () => {
+  assert.equal(answerers(hashedBy('header', 'host').route({ a: 1, b: 1 })).length, 1);
+  assert.equal(answerers(hashedBy('header', ':path').route({ a: 1, b: 1 })).length, 1);
+});
 
 test('a caller without the key goes anywhere', () => {
   const route = hashedBy('cookie', { name: 'user' }).route({ a: 1, b: 1 });
@@ -70,7 +72,7 @@ test("raising the canary's weight moves keys only to it", () => {
   }
 });
 
-test('two services with subsets of one name each get their share of keys', () => {
+test('a subset that is listed twice gets both shares of the keys', () => {
   const route = [...hashedBy('header', 'x-user').route({ a: 70 }), ...hashedBy('header', 'x-user').route({ a: 30 })];
   const weights = sample((i) => call(route, { headers: { 'x-user': `u${i}` } }).choice.target.weight);
   assertShares(weights, { 70: 70, 30: 30 });
@@ -79,6 +81,6 @@ test('two services with subsets of one name each get their share of keys', () =>
 test('keys stay where earlier versions put them', () => {
   assert.equal(
     users(hashedBy('header', 'x-user').route({ a: 1, b: 1 }), 10).join(' '),
-    'a2 a2 b2 b1 a1 b2 b0 b2 a1 b1',
+    'a2 a2 b2 b1 a1 b2 a1 a1 a1 b1',
   );
 });

@@ -59,7 +59,7 @@ test('a draining endpoint keeps its sessions and gets no new ones', () => {
 for (const [how, lose] of [
   ['removed', (service, name) => service.remove(name)],
   ['ejected', (service, name) => eject(service.sets[name[0]], service.member(name))],
-]) {
+] as const) {
   test(`a session whose endpoint is ${how} moves within its subset while it can`, () => {
     const { service, from, sent } = started(cookieSession());
     const route = service.route({ b: 99, a: 1 });
@@ -111,14 +111,16 @@ test("a pin outside the route, another service's, or a made-up one is replaced, 
 test('a pin holds its service on a route to several, and to one that is missing', () => {
   const { service, from, sent } = started(cookieSession());
   const rival = serviceOf(cookieSession({ scope: 'shop', strict: true }));
-  const missing = { weight: 50, endpoints: undefined, sessions: undefined };
+  const missing = { weight: 50, service: { host: 'missing' } };
   assert.deepEqual(answerers([...rival.route({ b: 50 }), missing, ...service.route({ a: 1 })], sent), [from]);
 });
 
 test('each address of a DNS name holds its own sessions', () => {
   const service = serviceOf(cookieSession());
-  service.sets.a.push(members(3, 'a', { sessionToken: 'shared' }), { resolution: Resolution.DNS });
   const route = service.route({ a: 1 });
+  service.sets.a.push(members(1, 'unresolved.example'), { resolution: Resolution.DNS });
+  assert.deepEqual(call(route).added, []);
+  service.sets.a.push(members(3, '10.0.0.', { sessionToken: 'shared' }), { resolution: Resolution.DNS });
   for (const { from, cookie } of sample(() => call(route), 20))
     assert.equal(call(route, { headers: { cookie } }).from, from);
 });

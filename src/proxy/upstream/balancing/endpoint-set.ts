@@ -1,3 +1,4 @@
+import { isIP } from 'node:net';
 import { Algorithm, type Balancer, type Cluster, type HashKey, Resolution } from '#proto/upstream';
 import { hash32 } from '../../../base/hash.ts';
 import { type Origin, type Zone, zonesOf } from './locality.ts';
@@ -192,8 +193,11 @@ function byName({ endpoint: a }: Member, { endpoint: b }: Member): number {
   return a.address === b.address ? a.port - b.port : a.address < b.address ? -1 : 1;
 }
 
-/** The addresses of one DNS name share the name's token, so each needs one of its own. */
+/**
+ * The addresses of one DNS name share the name's token, so each needs one of its own. A name that is not resolved yet
+ * gets none: it is about to be replaced, and would take its sessions with it.
+ */
 function sessionTokenOf({ endpoint: { sessionToken, address } }: Member, resolution: Resolution): string {
-  if (sessionToken !== '' && resolution !== Resolution.DNS) return sessionToken;
-  return hash32(`${sessionToken}/${address}`).toString(36);
+  if (resolution !== Resolution.DNS) return sessionToken;
+  return isIP(address) ? hash32(`${sessionToken}/${address}`).toString(36) : '';
 }

@@ -13,7 +13,7 @@ export class Member {
 
   /** Names the endpoint in hashing, the same on every proxy. */
   readonly hashSeed: number;
-  /** Names the endpoint in a session. */
+  /** Names the endpoint in a session. Empty if it can hold none. */
   sessionToken = '';
   /** When warm-up began. Undefined until the member is in a set. */
   joinedAt: number | undefined;

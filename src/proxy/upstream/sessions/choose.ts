@@ -3,9 +3,10 @@
 import { randomUUID } from 'node:crypto';
 import type { Cookie, HashKey } from '#proto/upstream';
 import { getCookie } from '../../../base/cookies.ts';
-import { hash32, mix32 } from '../../../base/hash.ts';
-import { getJoinedHeader, type Headers } from '../../../base/headers.ts';
+import { hash32 } from '../../../base/hash.ts';
+import type { Headers } from '../../../base/headers.ts';
 import { getQueryParameter, type HttpRequest } from '../../../base/request.ts';
+import { headerReader } from '../../../policy/request-match.ts';
 import type { EndpointSet } from '../balancing/endpoint-set.ts';
 import type { Member } from '../balancing/member.ts';
 import { bid } from '../balancing/rendezvous.ts';
@@ -17,6 +18,7 @@ import { setCookie } from './set-cookie.ts';
 export interface Target<M extends Member = Member> {
   /** At 0, a target gets only the callers that are pinned to it. */
   weight: number;
+  service: { host: string };
   /** Undefined when the host or subset is missing. */
   endpoints: Pick<EndpointSet<M>, 'find' | 'hasServingMember' | 'hashKey' | 'subsetSeed'> | undefined;
   sessions: Sessions | undefined;
@@ -90,7 +92,7 @@ class Decision<T extends Target> implements Choice<T>, Caller {
       for (const { cookie, value } of this.#issued) setCookie(responseHeaders, cookie, value);
     }
     const { sessions, endpoints } = this.target;
-    if (!sessions?.policy || !endpoints) return;
+    if (!sessions?.policy || !endpoints || member.sessionToken === '') return;
     const held = this.#held;
     const token = member.sessionToken;
     const pin = held?.token === token ? held : { token, subset: endpoints.subsetSeed, marks: '' };
@@ -142,7 +144,7 @@ class Decision<T extends Target> implements Choice<T>, Caller {
     if (source?.$case === 'sourceIp') return this.address;
     if (!source || !this.request) return undefined;
     const { headers, query } = this.request;
-    if (source.$case === 'header') return getJoinedHeader(headers, source.value);
+    if (source.$case === 'header') return headerReader(source.value)(this.request);
     if (source.$case === 'query') return getQueryParameter(query, source.value);
     return getCookie(headers, source.value.name) || (issueCookie ? this.#issue(source.value) : undefined);
   }
@@ -165,17 +167,21 @@ function drawTarget<T extends Target>(targets: readonly T[]): T {
   return targets[0] as T;
 }
 
+const subsetOf = ({ endpoints }: Target): number => endpoints?.subsetSeed ?? 0;
+
+const isSameSubset = (a: Target, b: Target): boolean =>
+  subsetOf(a) === subsetOf(b) && a.service.host === b.service.host;
+
 /** Raising one target's weight moves keys only to it. */
 function targetFor<T extends Target>(key: number, targets: readonly T[]): T {
   let best = targets[0] as T;
   let bestBid = 0;
   for (let i = 0; i < targets.length; i++) {
     const target = targets[i] as T;
-    const subset = target.endpoints?.subsetSeed ?? 0;
-    // Subsets of one name, in different services, are told apart by their order.
-    let namesakes = 0;
-    for (let j = 0; j < i; j++) if ((targets[j]?.endpoints?.subsetSeed ?? 0) === subset) namesakes++;
-    const offer = bid(key, mix32(subset + namesakes), target.weight);
+    // A subset that is listed twice, as for two ports, bids once for each.
+    let repeats = 0;
+    for (let j = 0; j < i; j++) if (isSameSubset(target, targets[j] as T)) repeats++;
+    const offer = bid(key, hash32(target.service.host, subsetOf(target) + repeats), target.weight);
     if (offer <= bestBid) continue;
     best = target;
     bestBid = offer;
