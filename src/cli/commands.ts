@@ -12,4 +12,5 @@ export const COMMANDS: Record<string, CommandEntry> = {
     summary: "Redirect this network namespace's traffic to the sidecar (a pod's init step)",
     load: () => import('./capture.ts'),
   },
+  inject: { summary: 'Print workloads with the sidecar added', load: () => import('./inject.ts') },
 };
