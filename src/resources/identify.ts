@@ -25,7 +25,7 @@ const isNear = (a: string, b: string): boolean =>
 /** Whether a kind of ours under this group is a mistake, rather than another project's kind of the same name. */
 function isMisplaced(kind: Kind, group: string): boolean {
   const home = KINDS[kind].group;
-  if (group === '' || group === 'core' || group === 'weft.mesh' || isIstioGroup(group)) return true;
+  if (['', 'core', 'apps', 'weft.mesh'].includes(group) || isIstioGroup(group)) return true;
   return home !== '' && (isNear(group, home) || group === home.replace('.istio.', '.k8s.'));
 }
 

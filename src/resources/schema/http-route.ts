@@ -64,17 +64,17 @@ const noControls: TextCheck = (value) =>
 /** Text that ends up in a request line or a header. */
 const wireText = text(noControls);
 
-const VARIABLE = /%[^%(]+(?:\([^)]*\)[^%]*)?%/;
-const withoutEscapes = (value: string): string[] => value.match(new RegExp(`%%|${VARIABLE.source}|%`, 'g')) ?? [];
+/** The escapes, variables and lone signs among a value's `%`. */
+const percentParts = (value: string): string[] => value.match(/%%|%[^%(]+(?:\([^)]{0,256}\)[^%]{0,256})?%|%/g) ?? [];
 
 const headerValue = marked(
   text(
-    (value) => noControls(value) ?? (withoutEscapes(value).includes('%') ? "has a lone '%'; write '%%'" : undefined),
+    (value) => noControls(value) ?? (percentParts(value).includes('%') ? "has a lone '%'; write '%%'" : undefined),
   ),
   {
     level: 'unsupported',
     note: "Envoy's variables are not expanded",
-    only: { label: '%VARIABLE%', test: (value) => withoutEscapes(String(value)).some((part) => part.length > 2) },
+    only: { label: '%VARIABLE%', test: (value) => percentParts(String(value)).some((part) => part.length > 2) },
   },
 );
 

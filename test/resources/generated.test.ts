@@ -1,0 +1,44 @@
+import assert from 'node:assert/strict';
+import fs from 'node:fs';
+import { test } from 'node:test';
+import { parseAllDocuments, stringify } from 'yaml';
+import { compatibilityPage, PAGE } from '../../scripts/compatibility.ts';
+import { customResourceDefinitions } from '../../src/resources/crds.ts';
+import { read } from './fixtures.ts';
+
+test('docs/compatibility.md is fresh', async () => {
+  assert.equal(fs.readFileSync(PAGE, 'utf8'), await compatibilityPage(), 'run `npm run docs:generate`');
+});
+
+test('the examples in docs/resources.md are valid', () => {
+  const page = fs.readFileSync(new URL('../../docs/resources.md', import.meta.url), 'utf8');
+  const examples = Array.from(page.matchAll(/```yaml\n(.*?)```/gs), ([, text]) => read(text));
+  assert.deepEqual(examples.flatMap(({ messages }) => messages), []);
+  assert.ok(examples.length > 0 && examples.every(({ resources }) => resources.length > 0));
+});
+
+const KEYWORDS = /^(?:type|properties|additionalProperties|items|required|enum|exclusiveMinimum|(?:min|max)(?:imum|Items|Length))$/;
+
+/** The API server refuses a node without a type, and prunes what is under an object that lists no fields. */
+function assertStructural(node, path) {
+  for (const keyword of Object.keys(node)) assert.match(keyword, KEYWORDS, path);
+  assert.equal(typeof node.type, 'string', path);
+  if (node.type === 'array') assertStructural(node.items, `${path}[]`);
+  if (node.type !== 'object') return;
+  assert.notEqual('properties' in node, 'additionalProperties' in node, path);
+  for (const [name, field] of Object.entries(node.properties ?? { '*': node.additionalProperties })) {
+    assertStructural(field, `${path}.${name}`);
+  }
+}
+
+test('each CRD is structural, and stores one of its versions', () => {
+  const text = customResourceDefinitions().map((definition) => stringify(definition)).join('---\n');
+  const definitions = parseAllDocuments(text).map((document) => document.toJS({ maxAliasCount: 0 }));
+  for (const { metadata, spec } of definitions) {
+    assert.equal(spec.versions.filter(({ storage }) => storage).length, 1);
+    for (const { schema } of spec.versions) assertStructural(schema.openAPIV3Schema.properties.spec, metadata.name);
+  }
+  const routes = definitions.find(({ metadata }) => metadata.name === 'virtualservices.networking.istio.io');
+  assert.deepEqual(routes.spec.versions.map(({ name }) => name), ['v1', 'v1beta1', 'v1alpha3']);
+  assert.ok(definitions.every(({ spec }) => spec.group !== ''));
+});
