@@ -102,7 +102,9 @@ test('the last of 1,000 routes is found without trying the others', () => {
 });
 
 test('TCP routes match by SNI and subnet', () => {
-  const routes = [{ sniHosts: ['*.example.com'] }, { destinationSubnets: ['10.0.0.0/8'] }].map(TcpRoute.create);
+  const routes = [{ sniHosts: ['*.example.com'] }, { destinationSubnets: ['10.0.0.0/8'] }].map((route) =>
+    TcpRoute.create(route),
+  );
   assert.equal(matchTcpRoute(routes, { sni: 'A.example.com', destinationIp: '10.0.0.1' }), routes[0]);
   assert.equal(matchTcpRoute(routes, { sni: 'example.com', destinationIp: '::ffff:10.0.0.1' }), routes[1]);
   assert.equal(matchTcpRoute(routes, {}), undefined);
