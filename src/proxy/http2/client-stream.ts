@@ -14,7 +14,6 @@ export class ClientStream extends Http2Stream implements Upstream {
 
   #handler: ResponseHandler | undefined;
   readonly #method: string;
-  #sentEnd: boolean;
   #informationalResponses = 0;
   #responded = false;
 
@@ -25,9 +24,9 @@ export class ClientStream extends Http2Stream implements Upstream {
     this.#handler = handler;
     this.#method = head.method;
     // HTTP/2 has no upgrades, so a handshake goes as the plain request without a body that it also is.
-    this.#sentEnd = head.ended || head.upgrade;
-    this.writable = !this.#sentEnd;
-    host.heads.request(id, head, this.#sentEnd);
+    this.sentEnd = head.ended || head.upgrade;
+    this.writable = !this.sentEnd;
+    host.heads.request(id, head, this.sentEnd);
   }
 
   /** Whether any reply has come, which proves that the server took the request. */
@@ -76,12 +75,12 @@ export class ClientStream extends Http2Stream implements Upstream {
   }
 
   protected onEndSent(): void {
-    this.#sentEnd = true;
+    this.sentEnd = true;
   }
 
   /** The response is whole. A request that is not gets cancelled, so that the server cannot take it for whole. */
   #finish(): ResponseHandler | undefined {
-    return this.#close(this.#sentEnd ? undefined : ErrorCode.CANCEL);
+    return this.#close(this.sentEnd ? undefined : ErrorCode.CANCEL);
   }
 
   /** Returns the handler, for its last call. */

@@ -3,17 +3,21 @@ import type { Headers } from '../../base/headers.ts';
 import { isBodiless } from '../http1/heads.ts';
 import { type Downstream, type RequestHandler, type ResponseHead, UNKNOWN_LENGTH } from '../message.ts';
 import { ErrorCode } from './frames.ts';
+import type { Leftovers } from './leftovers.ts';
 import { Http2Stream, type StreamHost } from './stream.ts';
 
 export class ServerStream extends Http2Stream implements Downstream {
   #handler: RequestHandler | undefined = undefined;
+  readonly #leftovers: Leftovers;
   readonly #method: string;
   #responded = false;
   /** The handler has given the whole response, though some of it may still be queued. */
   #answered = false;
+  #leftOver = false;
 
-  constructor(host: StreamHost, id: number, method: string, length: number, ended: boolean) {
+  constructor(host: StreamHost, leftovers: Leftovers, id: number, method: string, length: number, ended: boolean) {
     super(host, id);
+    this.#leftovers = leftovers;
     this.#method = method;
     this.expectedBytes = length;
     this.receivedEnd = ended;
@@ -48,8 +52,12 @@ export class ServerStream extends Http2Stream implements Downstream {
 
   override end(trailers?: Headers): void {
     if (!this.#responded) return this.abort();
+    if (!this.writable) return;
     this.#letHandlerGo();
     super.end(trailers);
+    if (!this.queue) return;
+    this.#leftOver = true;
+    this.#leftovers.addQueued(this);
     // The rest of the request is dropped, so that a caller who reads only once it has sent everything gets that far.
     this.resume();
   }
@@ -58,10 +66,19 @@ export class ServerStream extends Http2Stream implements Downstream {
     if (!this.#answered) super.pause();
   }
 
+  override resume(): void {
+    if (!this.sentEnd) super.resume();
+  }
+
   abort(): void {
     if (this.#answered) return;
     this.#letHandlerGo();
     this.host.closeStream(this, ErrorCode.INTERNAL_ERROR);
+  }
+
+  override release(): void {
+    super.release();
+    if (this.#leftOver) this.#leftovers.remove(this);
   }
 
   protected onBody(data: Buffer, start: number, end: number): void {
@@ -69,7 +86,8 @@ export class ServerStream extends Http2Stream implements Downstream {
   }
 
   protected onBodyEnd(trailers: Headers | undefined): void {
-    this.#handler?.onRequestEnd(trailers);
+    if (this.sentEnd) this.host.closeStream(this);
+    else this.#handler?.onRequestEnd(trailers);
   }
 
   protected onDrain(): void {
@@ -78,8 +96,12 @@ export class ServerStream extends Http2Stream implements Downstream {
 
   protected onEndSent(): void {
     this.#letHandlerGo();
-    // RFC 9113 §8.1: after a whole response, this asks the caller to stop sending, and is no failure.
-    this.host.closeStream(this, this.receivedEnd ? undefined : ErrorCode.NO_ERROR);
+    this.sentEnd = true;
+    if (this.receivedEnd) return this.host.closeStream(this);
+    // No more window, for a body that nobody wants.
+    super.pause();
+    this.#leftOver = true;
+    this.#leftovers.addUploading(this);
   }
 
   #letHandlerGo(): void {

@@ -6,6 +6,7 @@ import { Allowance } from './allowance.ts';
 import { Http2Connection } from './connection.ts';
 import type { FieldList } from './field-list.ts';
 import { ConnectionError, ErrorCode, MAX_STREAM_ID, PREFACE, Setting } from './frames.ts';
+import { Leftovers } from './leftovers.ts';
 import { ServerStream } from './server-stream.ts';
 
 /** Streams that an untrusted peer may cancel, or make us reset. Each starts work that no limit on streams counts. */
@@ -22,6 +23,7 @@ const DRAIN_PING = Buffer.from('draining');
 export class Http2Server extends Http2Connection<ServerStream> implements ServerConnection, WireReader {
   readonly #acceptor: RequestAcceptor;
   readonly #settings: ServerSettings;
+  readonly #leftovers = new Leftovers(this);
   readonly #resets = new Allowance(RESET_BURST, RESETS_PER_SECOND);
   /** The idle timeout while serving, and then the end of the notice. */
   readonly #alarm = new Alarm(() => (this.#phase === 'serving' ? this.drain() : this.#stopAccepting()));
@@ -76,6 +78,7 @@ export class Http2Server extends Http2Connection<ServerStream> implements Server
     this.stop();
     this.#alarm.dispose();
     this.#headAlarm.dispose();
+    this.#leftovers.dispose();
     this.#cancelStreams();
     this.#acceptor.onConnectionClose();
   }
@@ -118,7 +121,7 @@ export class Http2Server extends Http2Connection<ServerStream> implements Server
 
   protected onStreamReset(stream: ServerStream): void {
     stream.cancel();
-    this.#countReset();
+    if (!stream.sentEnd) this.#countReset();
   }
 
   protected onStreamClosed(): void {
@@ -143,7 +146,7 @@ export class Http2Server extends Http2Connection<ServerStream> implements Server
   }
 
   #open(id: number, method: string, length: number, ended: boolean): ServerStream {
-    const stream = new ServerStream(this, id, method, length, ended);
+    const stream = new ServerStream(this, this.#leftovers, id, method, length, ended);
     this.streams.set(id, stream);
     if (this.#phase === 'serving') this.#alarm.clear();
     return stream;

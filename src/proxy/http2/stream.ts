@@ -25,6 +25,7 @@ export abstract class Http2Stream implements SendingStream {
   readonly id: number;
   sendWindow: number;
   queue: ByteQueue | undefined = undefined;
+  sentEnd = false;
   receivedEnd = false;
   closed = false;
 
