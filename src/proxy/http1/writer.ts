@@ -18,7 +18,7 @@ function fieldLines(headers: Headers, host: string | undefined, length: number):
   let lines = '';
   for (let i = 0; i < headers.length; i += FIELD_SLOTS) {
     let value = headers[i + 2];
-    switch (headers[i]) {
+    switch (headers[i] as string) {
       case 'host':
         value = host;
         host = undefined;

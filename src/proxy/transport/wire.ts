@@ -39,6 +39,8 @@ export class Wire {
   reader: WireReader = DISCARD;
   /** The chunk that `reserve` gave room in. */
   output: Buffer = NO_CHUNK;
+  /** The peer has finished writing. */
+  peerEnded = false;
 
   readonly #socket: Socket;
   readonly #tcp: Socket;
@@ -55,7 +57,10 @@ export class Wire {
     this.#socket = socket;
     this.#tcp = tcp;
     socket.on('error', (error) => (this.#error ??= error));
-    socket.on('end', () => this.#closing || this.reader.onEnd());
+    socket.on('end', () => {
+      this.peerEnded = true;
+      if (!this.#closing) this.reader.onEnd();
+    });
     socket.on('close', () => {
       this.#writable = false;
       this.reader.onClose(this.#error);
@@ -67,6 +72,19 @@ export class Wire {
   get congested(): boolean {
     if (this.#unconfirmed + this.#used < HIGH_WATER) return false;
     return (this.#owesDrain = true);
+  }
+
+  /** Whether it is too late to hand the wire to anyone. */
+  get closed(): boolean {
+    return this.#closing || this.#socket.destroyed;
+  }
+
+  /** Gives the wire to a new reader, along with what the last one read and left. */
+  handOver(reader: WireReader, unread: Buffer): void {
+    this.reader = reader;
+    this.resume();
+    if (unread.length > 0) reader.onData(unread, unread.length);
+    if (this.peerEnded && this.reader === reader && !this.#closing) reader.onEnd();
   }
 
   /** Makes room for `size` bytes, at most 64 KB, in `output`. Returns where they start. Fill them at once. */

@@ -1,0 +1,51 @@
+// The HTTP connections that a listener serves, of either version.
+import { type ConnectHandler, Http1Server } from '../http1/server.ts';
+import { Http2Server } from '../http2/server.ts';
+import type { Downstream, RequestAcceptor, RequestHandler, RequestHead, ServerConnection, ServerSettings } from '../message.ts';
+import type { Opening } from '../tcp/opening.ts';
+import type { Wire } from '../transport/wire.ts';
+
+/** A little over the hour that calling proxies keep a connection, so that they are the ones to close it. */
+export const IDLE_TIMEOUT_MS = 61 * 60_000;
+const HEAD_TIMEOUT_MS = 60_000;
+const MAX_CONCURRENT_STREAMS = 1024;
+
+export interface RequestListener {
+  /** See `ServerSettings`. */
+  readonly trustedPeer: boolean;
+  readonly onConnect?: ConnectHandler | undefined;
+  onRequest(head: RequestHead, downstream: Downstream): RequestHandler;
+  onConnectionClose?(): void;
+}
+
+export class Downstreams {
+  readonly #open = new Set<ServerConnection>();
+
+  /** Anything but the HTTP/2 preface is read as HTTP/1, which has an answer for what is not. */
+  serve(wire: Wire, opening: Opening, bytes: Buffer, listener: RequestListener): ServerConnection {
+    const settings: ServerSettings = {
+      idleTimeoutMs: IDLE_TIMEOUT_MS,
+      headTimeoutMs: HEAD_TIMEOUT_MS,
+      maxConcurrentStreams: MAX_CONCURRENT_STREAMS,
+      trustedPeer: listener.trustedPeer,
+    };
+    const acceptor: RequestAcceptor = {
+      onRequest: (head, downstream) => listener.onRequest(head, downstream),
+      onConnectionClose: () => {
+        this.#open.delete(connection);
+        listener.onConnectionClose?.();
+      },
+    };
+    const connection =
+      opening.kind === 'http2'
+        ? new Http2Server(wire, acceptor, settings)
+        : new Http1Server(wire, acceptor, settings, listener.onConnect);
+    this.#open.add(connection);
+    wire.handOver(connection, bytes);
+    return connection;
+  }
+
+  drain(): void {
+    for (const connection of this.#open) connection.drain();
+  }
+}

@@ -1,0 +1,94 @@
+import { type Socket, connect } from 'node:net';
+import type { TLSSocket } from 'node:tls';
+import { canonicalAddress } from '../../base/address.ts';
+import { messageOf } from '../../base/errors.ts';
+import { Wire } from './wire.ts';
+
+const UNIX_SCHEME = 'unix://';
+
+/** Runs a TLS handshake as the client, and checks who answered. */
+export interface Handshake {
+  start(tcp: Socket): TLSSocket;
+  /** The server's name, or why it is not the one that was wanted. */
+  verify(socket: TLSSocket): string | Error;
+}
+
+export interface DialPlan {
+  /** An IP address, a name, or `unix://<path>`. */
+  address: string;
+  port: number;
+  localAddress: string | undefined;
+  /** Covers the handshake too. 0 means none. */
+  timeoutMs: number;
+  keepAliveMs: number;
+  /** Sent before anything else. */
+  preamble: string;
+  handshake: Handshake | undefined;
+  /** Whether what was reached is the proxy itself. A name is known to lead there only once it is resolved. */
+  isLoop(address: string, port: number): boolean;
+}
+
+export interface Dialled {
+  wire: Wire;
+  /** What the handshake verified, or empty. */
+  identity: string;
+}
+
+function open({ address, port, localAddress, keepAliveMs }: DialPlan): Socket {
+  if (address.startsWith(UNIX_SCHEME)) {
+    return connect({ path: address.slice(UNIX_SCHEME.length).replace(/^@/, '\0'), allowHalfOpen: true });
+  }
+  const keepAlive = { keepAlive: keepAliveMs > 0, keepAliveInitialDelay: keepAliveMs };
+  return connect({ host: address, port, localAddress, allowHalfOpen: true, noDelay: true, ...keepAlive });
+}
+
+/**
+ * Calls `done` once, and never before it has returned. `done` must give the wire its reader at once.
+ * Returns a function that gives up without calling `done`.
+ */
+export function dial(plan: DialPlan, done: (result: Dialled | Error) => void): () => void {
+  const tcp = open(plan);
+  let socket = tcp;
+  let settled = false;
+  const timeout = (): void => fail(new Error(`no connection within ${plan.timeoutMs} ms`));
+  const timer = plan.timeoutMs > 0 ? setTimeout(timeout, plan.timeoutMs) : undefined;
+
+  function settle(): boolean {
+    clearTimeout(timer);
+    return !settled && (settled = true);
+  }
+  function cancel(): boolean {
+    if (!settle()) return false;
+    socket.destroy();
+    return true;
+  }
+  function fail(error: Error): void {
+    // Dialling a name with several addresses fails with all their errors and no message of its own.
+    if (cancel()) done(error instanceof AggregateError ? new Error(error.errors.map(messageOf).join('; ')) : error);
+  }
+  function succeed(identity: string): void {
+    if (settle()) done({ wire: new Wire(socket, tcp), identity });
+  }
+  function secure(handshake: Handshake): void {
+    const secured = (socket = handshake.start(tcp));
+    secured.on('error', fail).once('secureConnect', () => {
+      const identity = handshake.verify(secured);
+      if (identity instanceof Error) fail(identity);
+      else succeed(identity);
+    });
+  }
+
+  tcp.on('error', fail).once('connect', () => {
+    if (plan.isLoop(canonicalAddress(tcp.remoteAddress ?? ''), plan.port)) {
+      return fail(new Error('the destination is this proxy itself'));
+    }
+    if (plan.preamble) tcp.write(plan.preamble);
+    if (!plan.handshake) return succeed('');
+    try {
+      secure(plan.handshake);
+    } catch (error) {
+      fail(new Error(messageOf(error)));
+    }
+  });
+  return () => void cancel();
+}

@@ -1,0 +1,121 @@
+// Mutual TLS between proxies. Sessions are never resumed: a resumed one skips the checks of chain, expiry and name.
+import { constants } from 'node:crypto';
+import type { Socket } from 'node:net';
+import { type SecureContext, type SecureContextOptions, Server, type TLSSocket, connect, createSecureContext } from 'node:tls';
+import type { TrustBundle, VerifiedPeer } from '../../pki/trust-bundle.ts';
+import type { Handshake } from './dial.ts';
+import { Wire } from './wire.ts';
+
+export type Traffic = 'http1' | 'http2' | 'tcp';
+
+/** The `istio` names mark a connection as the mesh's own, as opposed to an application's TLS. */
+const CLIENT_ALPN: Record<Traffic, string[]> = {
+  http1: ['istio-http/1.1', 'istio', 'http/1.1'],
+  http2: ['istio-h2', 'istio', 'h2'],
+  tcp: ['istio'],
+};
+const MESH_ALPN = ['istio-h2', 'istio-http/1.1', 'istio-http/1.0', 'istio', 'istio-peer-exchange'];
+/** Without `istio-peer-exchange`, which would start an exchange that Weft does not speak. */
+const SERVER_ALPN = ['h2', 'http/1.1', 'istio-h2', 'istio-http/1.1', 'istio-http/1.0', 'istio'];
+
+/** AES-128 first: it is the cheapest where the processor has AES, and matches the strength of P-256. */
+const CIPHERS = [
+  'TLS_AES_128_GCM_SHA256',
+  'TLS_AES_256_GCM_SHA384',
+  'TLS_CHACHA20_POLY1305_SHA256',
+  'ECDHE+AESGCM',
+].join(':');
+const HANDSHAKE_TIMEOUT_MS = 10_000;
+
+export const offersMeshAlpn = (alpn: string[]): boolean => alpn.some((name) => MESH_ALPN.includes(name));
+
+export interface Accepted {
+  wire: Wire;
+  peer: VerifiedPeer;
+  serverName: string;
+}
+
+const connectionId = (socket: Socket): string => `${socket.remoteAddress} ${socket.remotePort} ${socket.localAddress}`;
+
+export class MeshTls {
+  #bundle: TrustBundle;
+  #context: SecureContext;
+  /** It listens on nothing. It is handed sockets, as the only public way to have client certificates enforced. */
+  readonly #server = new Server({
+    requestCert: true,
+    rejectUnauthorized: true,
+    ALPNProtocols: SERVER_ALPN,
+    handshakeTimeout: HANDSHAKE_TIMEOUT_MS,
+  });
+  readonly #handshakes = new Map<string, (result: TLSSocket | Error) => void>();
+
+  constructor(credentials: { key: string; chain: string }, bundle: TrustBundle) {
+    this.#bundle = bundle;
+    this.#context = this.#load(credentials, bundle);
+    this.#server
+      .on('secureConnection', (socket: TLSSocket) => this.#handshakes.get(connectionId(socket))?.(socket))
+      .on('tlsClientError', (error, socket) => {
+        this.#handshakes.get(connectionId(socket))?.(error);
+        socket.destroy();
+      });
+  }
+
+  /** New handshakes use these. Open connections carry on. */
+  update(credentials: { key: string; chain: string }, bundle: TrustBundle): void {
+    this.#context = this.#load(credentials, bundle);
+    this.#bundle = bundle;
+  }
+
+  /** `done` must give the wire its reader at once. */
+  accept(tcp: Socket, done: (result: Accepted | Error) => void): void {
+    const id = connectionId(tcp);
+    const onHandshake = (socket: TLSSocket | Error): void => {
+      if (this.#handshakes.get(id) !== onHandshake) return;
+      this.#handshakes.delete(id);
+      if (socket instanceof Error) return done(socket);
+      socket.disableRenegotiation();
+      const peer = this.#bundle.identify(socket);
+      if (peer instanceof Error) socket.destroy();
+      done(peer instanceof Error ? peer : { wire: new Wire(socket, tcp), peer, serverName: socket.servername || '' });
+    };
+    this.#handshakes.set(id, onHandshake);
+    tcp.once('close', () => onHandshake(new Error('the caller showed no valid certificate, or left')));
+    this.#server.emit('connection', tcp);
+  }
+
+  /** The server must show one of the identities that `allowed` gives when it answers. */
+  handshake(servername: string, traffic: Traffic, allowed: () => readonly string[]): Handshake {
+    return {
+      start: (socket) =>
+        connect({
+          socket,
+          servername,
+          secureContext: this.#context,
+          ALPNProtocols: CLIENT_ALPN[traffic],
+          rejectUnauthorized: true,
+          // A workload has no host name. `verify` checks its identity instead.
+          checkServerIdentity: () => undefined,
+        }),
+      verify: (socket) => {
+        const peer = this.#bundle.identify(socket);
+        if (peer instanceof Error) return peer;
+        return allowed().includes(peer.id) ? peer.id : new Error(`the server is ${peer.id}, which does not run this service`);
+      },
+    };
+  }
+
+  #load({ key, chain }: { key: string; chain: string }, bundle: TrustBundle): SecureContext {
+    // Every option is given each time, because `setSecureContext` resets those that are left out.
+    const options: SecureContextOptions = {
+      key,
+      cert: chain,
+      ca: bundle.roots,
+      minVersion: 'TLSv1.2',
+      ciphers: CIPHERS,
+      secureOptions: constants.SSL_OP_NO_TICKET,
+    };
+    const context = createSecureContext(options);
+    this.#server.setSecureContext(options);
+    return context;
+  }
+}

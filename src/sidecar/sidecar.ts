@@ -1,0 +1,104 @@
+// A sidecar from start to stop: certificate, configuration, listeners, and the drain.
+import type { Server, Socket } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { DiscoveryServiceClient } from '#proto/discovery';
+import { PROXY_KEY } from '../base/discovery-keys.ts';
+import type { Logger } from '../base/log.ts';
+import { DiscoveryClient, type DiscoveryUpdate } from '../proxy/control/discovery.ts';
+import { IdentityClient } from '../proxy/control/identity.ts';
+import { Engine, type EngineParts } from './engine.ts';
+import { closeAll, createProxyServer, listen } from './listeners.ts';
+import { type Placement, ownAddresses, portOf } from './placement.ts';
+import { type StatusRoute, createStatusServer } from './status-server.ts';
+
+/** Istio's default. Requests and streams that outlast it are cut. */
+const DRAIN_MS = 5000;
+
+export interface SidecarOptions {
+  placement: Placement;
+  /** `host:port`. */
+  controlPlane: string;
+  rootCertFile: string;
+  tokenFile: string;
+  log: Logger;
+}
+
+export class Sidecar {
+  readonly #parts: EngineParts;
+  #engine: Engine | undefined;
+  #onLoaded: ((engine: Engine) => void) | undefined;
+  #inboundServers: Server[] = [];
+  #outboundServers: Server[] = [];
+  #ready = false;
+
+  constructor({ placement, log, ...control }: SidecarOptions) {
+    const identity = new IdentityClient({ ...control, log });
+    const discovery = new DiscoveryClient({
+      connect: () => identity.connect(DiscoveryServiceClient),
+      listener: { prepare: (update) => this.#prepare(update), onDisconnect() {} },
+      log,
+    });
+    identity.onRenew(() => this.#engine?.onNewCertificate());
+    this.#parts = { placement, identity, discovery, log };
+  }
+
+  /** Resolves once it serves traffic. It waits for the control plane for as long as that takes. */
+  async start(): Promise<void> {
+    const { placement, identity, discovery, log } = this.#parts;
+    const host = placement.originalDestination ? undefined : placement.address;
+    const readiness: StatusRoute = (path) => (path === '/healthz/ready' ? { status: this.#ready ? 200 : 503 } : undefined);
+    await listen(createStatusServer([readiness]), host, portOf(placement, 'health'), log);
+    await listen(createStatusServer([readiness, ...this.#statusRoutes()]), host, portOf(placement, 'status'), log);
+
+    await identity.start();
+    const engine = await new Promise<Engine>((resolve) => {
+      this.#onLoaded = resolve;
+      discovery.start();
+    });
+    const open = (hosts: (string | undefined)[], port: number, accept: (socket: Socket) => void): Promise<Server[]> =>
+      Promise.all(hosts.map((each) => listen(createProxyServer(accept), each, port, log)));
+    // Packet rules send the application's connections to loopback, where no other pod can reach the listener.
+    const outboundHosts = host ? [host] : ['127.0.0.1', '::1'].filter(ownAddresses(placement));
+    this.#inboundServers = await open([host], portOf(placement, 'inbound'), (socket) => engine.inbound.accept(socket));
+    this.#outboundServers = await open(outboundHosts, portOf(placement, 'outbound'), (socket) => engine.outbound.accept(socket));
+    this.#ready = true;
+    log.debug('ready');
+  }
+
+  /** Resolves once what was in flight has finished, or has had its time. */
+  async stop(): Promise<void> {
+    this.#ready = false;
+    const drained = async (): Promise<void> => {
+      // The application may need to call out in order to finish the requests that it has.
+      this.#engine?.inbound.downstreams.drain();
+      await closeAll(this.#inboundServers);
+      this.#engine?.outbound.downstreams.drain();
+      await closeAll(this.#outboundServers);
+    };
+    await Promise.race([drained(), sleep(DRAIN_MS)]);
+    this.#parts.discovery.stop();
+    this.#parts.identity.stop();
+  }
+
+  #statusRoutes(): StatusRoute[] {
+    const drain: StatusRoute = (path) => {
+      if (path !== '/drain') return undefined;
+      this.#engine?.inbound.downstreams.drain();
+      return { status: 200 };
+    };
+    return [drain];
+  }
+
+  #prepare(update: DiscoveryUpdate): () => void {
+    const own = update.resources.get(PROXY_KEY)?.kind;
+    const config = own?.$case === 'proxy' ? own.value : undefined;
+    const engine = this.#engine ?? (config && new Engine(this.#parts, config));
+    if (!engine) throw new Error("the first push lacks the proxy's own configuration");
+    const apply = engine.prepare(update, config);
+    return () => {
+      this.#engine = engine;
+      apply();
+      if (engine.loaded) this.#onLoaded?.(engine);
+    };
+  }
+}

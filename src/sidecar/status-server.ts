@@ -1,0 +1,33 @@
+// The sidecar's plain HTTP ports. Anyone who can reach the workload can reach them, so they change nothing that lasts.
+import { type IncomingMessage, type Server, createServer } from 'node:http';
+
+export interface StatusReply {
+  status: number;
+  body?: string | Buffer;
+  contentType?: string;
+}
+
+/** Undefined passes the request on to the next. */
+export type StatusRoute = (path: string, request: IncomingMessage) => StatusReply | Promise<StatusReply> | undefined;
+
+const REQUEST_TIMEOUT_MS = 10_000;
+const MAX_CONNECTIONS = 256;
+
+export function createStatusServer(routes: StatusRoute[]): Server {
+  const answer = async (request: IncomingMessage): Promise<StatusReply> => {
+    if (request.method !== 'GET' && request.method !== 'HEAD') return { status: 405 };
+    const [path = ''] = (request.url ?? '').split('?');
+    for (const route of routes) {
+      const reply = route(path, request);
+      if (reply) return reply;
+    }
+    return { status: 404 };
+  };
+  const server = createServer({ requestTimeout: REQUEST_TIMEOUT_MS, headersTimeout: REQUEST_TIMEOUT_MS }, (request, response) => {
+    void answer(request)
+      .catch((): StatusReply => ({ status: 500 }))
+      .then(({ status, body, contentType = 'text/plain' }) => response.writeHead(status, { 'content-type': contentType }).end(body));
+  });
+  server.maxConnections = MAX_CONNECTIONS;
+  return server;
+}
