@@ -8,6 +8,7 @@ interface CommandEntry {
 
 export const COMMANDS: Record<string, CommandEntry> = {
   validate: { summary: 'Check each resource by itself', load: () => import('./validate.ts') },
+  sidecar: { summary: "Run one workload's proxy", load: () => import('./sidecar.ts') },
   capture: {
     summary: "Redirect this network namespace's traffic to the sidecar (a pod's init step)",
     load: () => import('./capture.ts'),

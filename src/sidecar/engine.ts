@@ -51,7 +51,10 @@ export class Engine {
   constructor({ placement, identity, discovery, log }: EngineParts, config: ProxyConfig) {
     const compiled = (this.#compiled = compile(config));
     const isOwnAddress = ownAddresses(placement);
-    const proxyPorts = [portOf(placement, 'outbound'), ...(placement.originalDestination ? [portOf(placement, 'inbound')] : [])];
+    const proxyPorts = [
+      portOf(placement, 'outbound'),
+      ...(placement.originalDestination ? [portOf(placement, 'inbound')] : []),
+    ];
     const network: Network = {
       log,
       address: placement.address,
@@ -64,7 +67,16 @@ export class Engine {
     const trafficLog = new BudgetedLog(log);
     const catalog = new Catalog(discovery, services);
     const { self, mesh } = compiled;
-    this.context = { self, mesh, placement, network, services, catalog, trafficLog, observer: new FailureLog(trafficLog) };
+    this.context = {
+      self,
+      mesh,
+      placement,
+      network,
+      services,
+      catalog,
+      trafficLog,
+      observer: new FailureLog(trafficLog),
+    };
     this.inbound = new Inbound(this.context, compiled.policy);
     this.outbound = new Outbound(this.context);
     this.#identity = identity;

@@ -8,7 +8,12 @@ import type { Logger } from '../base/log.ts';
 const BACKLOG = 4096;
 
 /** Without a `host`, on every address. */
-export async function listen<S extends Server>(server: S, host: string | undefined, port: number, log: Logger): Promise<S> {
+export async function listen<S extends Server>(
+  server: S,
+  host: string | undefined,
+  port: number,
+  log: Logger,
+): Promise<S> {
   try {
     await once(server.listen({ host, port, backlog: BACKLOG }), 'listening');
   } catch (error) {

@@ -22,5 +22,6 @@ export function describeClientCert(ownId: string, peer: VerifiedPeer): string {
 export function forwardClientCert(headers: Headers, description: string | undefined): void {
   const earlier = getJoinedHeader(headers, CLIENT_CERT_HEADER);
   if (earlier !== undefined) removeHeader(headers, CLIENT_CERT_HEADER);
-  if (description) headers.push(CLIENT_CERT_HEADER, CLIENT_CERT_HEADER, earlier ? `${earlier},${description}` : description);
+  if (description)
+    headers.push(CLIENT_CERT_HEADER, CLIENT_CERT_HEADER, earlier ? `${earlier},${description}` : description);
 }

@@ -1,7 +1,6 @@
 // A sidecar from start to stop: certificate, configuration, listeners, and the drain.
 import type { Server, Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { DiscoveryServiceClient } from '#proto/discovery';
 import { PROXY_KEY } from '../base/discovery-keys.ts';
 import type { Logger } from '../base/log.ts';
 import { DiscoveryClient, type DiscoveryUpdate } from '../proxy/control/discovery.ts';
@@ -20,10 +19,15 @@ export interface SidecarOptions {
   controlPlane: string;
   rootCertFile: string;
   tokenFile: string;
+  /** More for the status port to serve. */
+  statusRoutes: StatusRoute[];
+  /** More to start, once there is a configuration. */
+  beforeReady: ((engine: Engine) => Promise<void>) | undefined;
   log: Logger;
 }
 
 export class Sidecar {
+  readonly #options: SidecarOptions;
   readonly #parts: EngineParts;
   #engine: Engine | undefined;
   #onLoaded: ((engine: Engine) => void) | undefined;
@@ -31,10 +35,11 @@ export class Sidecar {
   #outboundServers: Server[] = [];
   #ready = false;
 
-  constructor({ placement, log, ...control }: SidecarOptions) {
-    const identity = new IdentityClient({ ...control, log });
+  constructor(options: SidecarOptions) {
+    const { placement, log } = (this.#options = options);
+    const identity = new IdentityClient(options);
     const discovery = new DiscoveryClient({
-      connect: () => identity.connect(DiscoveryServiceClient),
+      target: () => identity.target(),
       listener: { prepare: (update) => this.#prepare(update), onDisconnect() {} },
       log,
     });
@@ -46,7 +51,8 @@ export class Sidecar {
   async start(): Promise<void> {
     const { placement, identity, discovery, log } = this.#parts;
     const host = placement.originalDestination ? undefined : placement.address;
-    const readiness: StatusRoute = (path) => (path === '/healthz/ready' ? { status: this.#ready ? 200 : 503 } : undefined);
+    const readiness: StatusRoute = (path) =>
+      path === '/healthz/ready' ? { status: this.#ready ? 200 : 503 } : undefined;
     await listen(createStatusServer([readiness]), host, portOf(placement, 'health'), log);
     await listen(createStatusServer([readiness, ...this.#statusRoutes()]), host, portOf(placement, 'status'), log);
 
@@ -60,7 +66,10 @@ export class Sidecar {
     // Packet rules send the application's connections to loopback, where no other pod can reach the listener.
     const outboundHosts = host ? [host] : ['127.0.0.1', '::1'].filter(ownAddresses(placement));
     this.#inboundServers = await open([host], portOf(placement, 'inbound'), (socket) => engine.inbound.accept(socket));
-    this.#outboundServers = await open(outboundHosts, portOf(placement, 'outbound'), (socket) => engine.outbound.accept(socket));
+    this.#outboundServers = await open(outboundHosts, portOf(placement, 'outbound'), (socket) =>
+      engine.outbound.accept(socket),
+    );
+    await this.#options.beforeReady?.(engine);
     this.#ready = true;
     log.debug('ready');
   }
@@ -86,7 +95,7 @@ export class Sidecar {
       this.#engine?.inbound.downstreams.drain();
       return { status: 200 };
     };
-    return [drain];
+    return [drain, ...this.#options.statusRoutes];
   }
 
   #prepare(update: DiscoveryUpdate): () => void {

@@ -23,11 +23,16 @@ export function createStatusServer(routes: StatusRoute[]): Server {
     }
     return { status: 404 };
   };
-  const server = createServer({ requestTimeout: REQUEST_TIMEOUT_MS, headersTimeout: REQUEST_TIMEOUT_MS }, (request, response) => {
-    void answer(request)
-      .catch((): StatusReply => ({ status: 500 }))
-      .then(({ status, body, contentType = 'text/plain' }) => response.writeHead(status, { 'content-type': contentType }).end(body));
-  });
+  const server = createServer(
+    { requestTimeout: REQUEST_TIMEOUT_MS, headersTimeout: REQUEST_TIMEOUT_MS },
+    (request, response) => {
+      void answer(request)
+        .catch((): StatusReply => ({ status: 500 }))
+        .then(({ status, body, contentType = 'text/plain' }) =>
+          response.writeHead(status, { 'content-type': contentType }).end(body),
+        );
+    },
+  );
   server.maxConnections = MAX_CONNECTIONS;
   return server;
 }

@@ -1,7 +1,14 @@
 // The HTTP connections that a listener serves, of either version.
 import { type ConnectHandler, Http1Server } from '../http1/server.ts';
 import { Http2Server } from '../http2/server.ts';
-import type { Downstream, RequestAcceptor, RequestHandler, RequestHead, ServerConnection, ServerSettings } from '../message.ts';
+import type {
+  Downstream,
+  RequestAcceptor,
+  RequestHandler,
+  RequestHead,
+  ServerConnection,
+  ServerSettings,
+} from '../message.ts';
 import type { Opening } from '../tcp/opening.ts';
 import type { Wire } from '../transport/wire.ts';
 

@@ -2,7 +2,13 @@
 // it that it is answered once and reported once.
 import { Alarm } from '../../base/alarm.ts';
 import { type Headers, headersOf } from '../../base/headers.ts';
-import { type Downstream, type RequestHandler, type RequestHead, type ResponseHead, UNKNOWN_LENGTH } from '../message.ts';
+import {
+  type Downstream,
+  type RequestHandler,
+  type RequestHead,
+  type ResponseHead,
+  UNKNOWN_LENGTH,
+} from '../message.ts';
 import { type Caller, Flag, RequestRecord } from '../telemetry/records.ts';
 import type { Host } from '../upstream/host.ts';
 import { addFailureHeader } from './failure-header.ts';
@@ -64,7 +70,9 @@ export class Exchange implements RequestHandler, Requester {
     record.flags |= refusal.flags;
     record.detail = refusal.detail ?? refusal.text;
     this.#forwarding?.cancel();
-    const trailers = record.grpc ? grpcTrailers(refusal.grpcStatus ?? grpcStatusFromHttp(refusal.status), refusal.text) : undefined;
+    const trailers = record.grpc
+      ? grpcTrailers(refusal.grpcStatus ?? grpcStatusFromHttp(refusal.status), refusal.text)
+      : undefined;
     if (this.#response) {
       if (trailers && this.#response.length === UNKNOWN_LENGTH) return this.end(trailers);
       this.#downstream.abort();

@@ -58,7 +58,7 @@ function readMessage(message: Cursor): ClientHello {
   // The session id, the cipher suites and the compression methods.
   for (const lengthSize of [1, 2, 1]) message.vector(lengthSize);
   if (message.done) return hello;
-  for (const extensions = message.vector(2); !extensions.done; ) {
+  for (const extensions = message.vector(2); !extensions.done;) {
     const type = extensions.number(2);
     const body = extensions.vector(2);
     if (type === SERVER_NAME_EXTENSION) {
@@ -66,7 +66,7 @@ function readMessage(message: Cursor): ClientHello {
       names.skip(1);
       hello.serverName = names.text(2).toLowerCase();
     } else if (type === ALPN_EXTENSION) {
-      for (const names = body.vector(2); !names.done; ) hello.alpn.push(names.text(1));
+      for (const names = body.vector(2); !names.done;) hello.alpn.push(names.text(1));
     }
   }
   return hello;

@@ -100,7 +100,8 @@ export class Tunnel {
     const first = this.#tried.length === 0;
     const host = aim.pinned && (first || aim.strict) ? aim.pinned : cluster.pick(aim.hash, dialled, this.#tried);
     if (!host) return this.#refuse(NO_HEALTHY_UPSTREAM);
-    if (!cluster.breaker.mayConnect) return this.#refuse(upstreamFailed({ kind: 'overflow', detail: 'maxConnections was reached' }));
+    if (!cluster.breaker.mayConnect)
+      return this.#refuse(upstreamFailed({ kind: 'overflow', detail: 'maxConnections was reached' }));
     this.#record.endpoint = host.address;
     this.#record.destination = host.endpoint.peer ?? this.#record.destination;
     this.#host = host;

@@ -1,7 +1,14 @@
 // Mutual TLS between proxies. Sessions are never resumed: a resumed one skips the checks of chain, expiry and name.
 import { constants } from 'node:crypto';
 import type { Socket } from 'node:net';
-import { type SecureContext, type SecureContextOptions, Server, type TLSSocket, connect, createSecureContext } from 'node:tls';
+import {
+  type SecureContext,
+  type SecureContextOptions,
+  Server,
+  type TLSSocket,
+  connect,
+  createSecureContext,
+} from 'node:tls';
 import type { TrustBundle, VerifiedPeer } from '../../pki/trust-bundle.ts';
 import type { Handshake } from './dial.ts';
 import { Wire } from './wire.ts';
@@ -99,7 +106,9 @@ export class MeshTls {
       verify: (socket) => {
         const peer = this.#bundle.identify(socket);
         if (peer instanceof Error) return peer;
-        return allowed().includes(peer.id) ? peer.id : new Error(`the server is ${peer.id}, which does not run this service`);
+        return allowed().includes(peer.id)
+          ? peer.id
+          : new Error(`the server is ${peer.id}, which does not run this service`);
       },
     };
   }

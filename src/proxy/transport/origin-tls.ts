@@ -52,7 +52,9 @@ export class OriginTls {
         }),
       verify: (socket) => {
         if (insecureSkipVerify) return '';
-        const errors = (subjectAltNames.length > 0 ? subjectAltNames : [serverName]).map((name) => mismatch(socket, name));
+        const errors = (subjectAltNames.length > 0 ? subjectAltNames : [serverName]).map((name) =>
+          mismatch(socket, name),
+        );
         return errors.includes(undefined) ? '' : (errors[0] as Error);
       },
     };

@@ -60,7 +60,12 @@ export class Cluster {
   }
 
   /** `dialled` matters only to a passthrough cluster. */
-  pick(hash: number | undefined, dialled: DialledAddress | undefined, tried?: Host[], otherLocalities?: boolean): Host | undefined {
+  pick(
+    hash: number | undefined,
+    dialled: DialledAddress | undefined,
+    tried?: Host[],
+    otherLocalities?: boolean,
+  ): Host | undefined {
     this.#dns?.refreshIfStale(this.config.endpoints);
     if (dialled && this.config.resolution === 'RESOLUTION_PASSTHROUGH') {
       const host = this.#dialledHost(dialled);

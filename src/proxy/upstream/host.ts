@@ -42,7 +42,9 @@ export class Host extends Member {
     if (originTls && !this.endpoint.mtls) {
       return this.#namedPool(traffic, originTls.serverName(canonicalHost(splitHostPort(head.authority)?.host ?? '')));
     }
-    return traffic === 'http2' ? (this.#http2 ??= this.#newPool(traffic, '')) : (this.#http1 ??= this.#newPool(traffic, ''));
+    return traffic === 'http2'
+      ? (this.#http2 ??= this.#newPool(traffic, ''))
+      : (this.#http1 ??= this.#newPool(traffic, ''));
   }
 
   /** Opens a connection that belongs to no pool. */

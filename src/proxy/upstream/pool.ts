@@ -77,7 +77,8 @@ export class Pool implements ConnectionOwner {
 
   /** Drains the connections to servers that may no longer serve the cluster. */
   keepIdentities(allowed: readonly string[]): void {
-    for (const [connection, { identity }] of this.#open) if (identity && !allowed.includes(identity)) connection.drain();
+    for (const [connection, { identity }] of this.#open)
+      if (identity && !allowed.includes(identity)) connection.drain();
   }
 
   /** Requests in flight finish. Those that wait are told to try elsewhere. */
@@ -89,7 +90,8 @@ export class Pool implements ConnectionOwner {
 
   onAvailabilityChange(connection: ClientConnection): void {
     // An HTTP/1 connection leaves the stack while it is busy; an HTTP/2 one only when it is found full.
-    if (connection.available && !(this.#http2 && this.#available.includes(connection))) this.#available.push(connection);
+    if (connection.available && !(this.#http2 && this.#available.includes(connection)))
+      this.#available.push(connection);
     if (this.#waiters.size > 0) this.#dispatch();
   }
 
@@ -136,7 +138,9 @@ export class Pool implements ConnectionOwner {
   /** The waiters beyond those that the opening connections will take. */
   #uncovered(): number {
     const { maxConcurrentStreams, maxRequestsPerConnection } = this.#breaker.limits;
-    const each = this.#http2 ? Math.min(EXPECTED_STREAMS, maxConcurrentStreams || Infinity, maxRequestsPerConnection || Infinity) : 1;
+    const each = this.#http2
+      ? Math.min(EXPECTED_STREAMS, maxConcurrentStreams || Infinity, maxRequestsPerConnection || Infinity)
+      : 1;
     return this.#waiters.size - this.#opening * each;
   }
 

@@ -52,7 +52,10 @@ export class Services {
     }
     for (const gone of before?.clusters.values() ?? []) gone.dispose();
     const sessions = before?.sessions ?? new Sessions();
-    sessions.update(config.session, [...clusters.values()].map(({ endpoints }) => endpoints));
+    sessions.update(
+      config.session,
+      [...clusters.values()].map(({ endpoints }) => endpoints),
+    );
     this.#loaded.set(host, { name, clusters, sessions });
   }
 

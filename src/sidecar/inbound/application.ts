@@ -29,7 +29,10 @@ export class Application {
 
   constructor(context: SidecarContext) {
     this.#context = context;
-    this.#network = { ...context.network, sourceAddress: (address) => sourceTowardsApplication(context.placement, address) };
+    this.#network = {
+      ...context.network,
+      sourceAddress: (address) => sourceTowardsApplication(context.placement, address),
+    };
   }
 
   update(ports: InboundPort[]): void {
@@ -56,6 +59,9 @@ export class Application {
     if (!port?.pool) return passthroughCluster(defaultPool(this.#context.mesh.connectTimeoutMs), port?.protocol);
     // An upgrade to HTTP/2 is for the hop between proxies. The application speaks what its port declares.
     const upgrades = port.pool.httpVersion === 'HTTP_VERSION_HTTP2';
-    return passthroughCluster(upgrades ? { ...port.pool, httpVersion: 'HTTP_VERSION_UNSPECIFIED' } : port.pool, port.protocol);
+    return passthroughCluster(
+      upgrades ? { ...port.pool, httpVersion: 'HTTP_VERSION_UNSPECIFIED' } : port.pool,
+      port.protocol,
+    );
   }
 }

@@ -81,6 +81,10 @@ export class Gate {
   log(message: string, fields: object, request?: RequestHead): void {
     const { peer, caller } = this.#visitor;
     const who = { caller: peer?.id ?? 'plaintext', address: caller.address, port: this.port };
-    this.#context.trafficLog.write('info', { ...who, method: request?.method, path: request?.path, ...fields }, message);
+    this.#context.trafficLog.write(
+      'info',
+      { ...who, method: request?.method, path: request?.path, ...fields },
+      message,
+    );
   }
 }

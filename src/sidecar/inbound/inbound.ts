@@ -55,8 +55,19 @@ export class Inbound implements InboundState {
   accept(socket: Socket): void {
     const { placement, network, observer } = this.context;
     const original = placement.originalDestination?.(socket);
-    const caller = { reporter: 'destination', address: canonicalAddress(socket.remoteAddress ?? ''), peer: undefined, mtls: false, observer } as const;
-    const visitor: Visitor = { caller, peer: undefined, serverName: '', address: original?.address ?? placement.address };
+    const caller = {
+      reporter: 'destination',
+      address: canonicalAddress(socket.remoteAddress ?? ''),
+      peer: undefined,
+      mtls: false,
+      observer,
+    } as const;
+    const visitor: Visitor = {
+      caller,
+      peer: undefined,
+      serverName: '',
+      address: original?.address ?? placement.address,
+    };
     const wire = new Wire(socket);
     // A captured connection to any other address would make the sidecar a relay.
     const ours = original && this.#isOwnAddress(original.address) && !network.isLoop(original.address, original.port);
@@ -126,7 +137,11 @@ export class Inbound implements InboundState {
     wire.destroy();
     // A connection that sent nothing is a port check.
     if (bytes.length === 0) return;
-    this.context.trafficLog.write('info', { address: caller.address, port }, 'refused a connection: the port needs mTLS');
+    this.context.trafficLog.write(
+      'info',
+      { address: caller.address, port },
+      'refused a connection: the port needs mTLS',
+    );
   }
 
   #serveHttp(wire: Wire, visitor: Visitor, port: number | undefined, opening: Opening, bytes: Buffer): void {

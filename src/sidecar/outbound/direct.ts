@@ -43,7 +43,13 @@ export class DirectRoutes {
   /** Over mTLS, only the identity that the control plane gave for this address is accepted. */
   toWorkload(endpoint: Endpoint, protocol: Protocol): Router {
     const identities = endpoint.peer?.identity ? [endpoint.peer.identity] : [];
-    const config = ClusterConfig.create({ port: endpoint.port, protocol, endpoints: [endpoint], identities, pool: this.#pool() });
+    const config = ClusterConfig.create({
+      port: endpoint.port,
+      protocol,
+      endpoints: [endpoint],
+      identities,
+      pool: this.#pool(),
+    });
     const key = joinHostPort(endpoint.address, endpoint.port);
     let cluster = this.#workloads.get(key);
     if (cluster) {

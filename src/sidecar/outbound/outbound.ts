@@ -49,7 +49,9 @@ export class Outbound {
     const original = placement.originalDestination?.(socket);
     const wire = new Wire(socket);
     if (!placement.originalDestination) {
-      this.#serveHttp({ wire, caller }, NO_BYTES, (authority, _, early) => this.#onConnect(wire, caller, authority, early));
+      this.#serveHttp({ wire, caller }, NO_BYTES, (authority, _, early) =>
+        this.#onConnect(wire, caller, authority, early),
+      );
     } else if (!original || network.isLoop(original.address, original.port)) {
       wire.destroy();
     } else {
@@ -68,15 +70,21 @@ export class Outbound {
   }
 
   #carry(connection: Connection, dialled: DialledAddress, early: Buffer): void {
-    this.#whenKnown(connection, early, () => this.ways.ofConnection(dialled), (way, bytes) => {
-      const opaque = isOpaque(way.protocol);
-      if (opaque && !(way.to instanceof Router && way.to.table.routesBySni)) return this.#open(connection, way, '', bytes);
-      // The caller's first bytes are needed, and it sends none before it has its answer.
-      connection.announce?.(undefined);
-      const announced = { ...connection, announce: undefined };
-      if (isHttp(way.protocol)) this.#serveHttp(announced, bytes, dialled);
-      else this.#sniff(announced, way, opaque, bytes);
-    });
+    this.#whenKnown(
+      connection,
+      early,
+      () => this.ways.ofConnection(dialled),
+      (way, bytes) => {
+        const opaque = isOpaque(way.protocol);
+        if (opaque && !(way.to instanceof Router && way.to.table.routesBySni))
+          return this.#open(connection, way, '', bytes);
+        // The caller's first bytes are needed, and it sends none before it has its answer.
+        connection.announce?.(undefined);
+        const announced = { ...connection, announce: undefined };
+        if (isHttp(way.protocol)) this.#serveHttp(announced, bytes, dialled);
+        else this.#sniff(announced, way, opaque, bytes);
+      },
+    );
   }
 
   #sniff(connection: Connection, way: Way, opaque: boolean, early: Buffer): void {
@@ -88,7 +96,8 @@ export class Outbound {
         return tunnel instanceof Tunnel ? tunnel : undefined;
       },
       onOpening: (opening, bytes) => {
-        if (!opaque && opening.kind.startsWith('http')) return this.#serveOpened(connection, opening, bytes, way.dialled);
+        if (!opaque && opening.kind.startsWith('http'))
+          return this.#serveOpened(connection, opening, bytes, way.dialled);
         const serverName = opening.kind === 'tls' ? opening.serverName : '';
         const lookup = (): WayLookup => {
           const now = current();
@@ -106,7 +115,12 @@ export class Outbound {
     });
   }
 
-  #serveOpened({ wire, caller }: Connection, opening: Opening, bytes: Buffer, destination: DialledAddress | ConnectHandler): void {
+  #serveOpened(
+    { wire, caller }: Connection,
+    opening: Opening,
+    bytes: Buffer,
+    destination: DialledAddress | ConnectHandler,
+  ): void {
     this.downstreams.serve(wire, opening, bytes, new OutboundRequests(this.#context, this.ways, caller, destination));
   }
 
@@ -123,7 +137,12 @@ export class Outbound {
   }
 
   /** Holds the connection, if it must, until the control plane has said what is behind its destination. */
-  #whenKnown(connection: Connection, early: Buffer, lookup: () => WayLookup, use: (way: Way, bytes: Buffer) => void): void {
+  #whenKnown(
+    connection: Connection,
+    early: Buffer,
+    lookup: () => WayLookup,
+    use: (way: Way, bytes: Buffer) => void,
+  ): void {
     const known = lookup();
     if (known !== PENDING) return use(known, early);
     const held = this.#context.catalog.hold(lookup, (way) => {

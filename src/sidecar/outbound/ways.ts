@@ -163,7 +163,10 @@ export class Ways {
   #unknown(dialled: DialledAddress): Way {
     if (this.#isServiceName(dialled.address)) return this.#refused(dialled, `there is no service ${dialled.address}`);
     if (this.#context.mesh.registryOnly) {
-      return this.#refused(dialled, `${dialled.address} is not in the mesh, and outboundTrafficPolicy is REGISTRY_ONLY`);
+      return this.#refused(
+        dialled,
+        `${dialled.address} is not in the mesh, and outboundTrafficPolicy is REGISTRY_ONLY`,
+      );
     }
     return { to: this.direct.passthrough, dialled, protocol: 'PROTOCOL_TCP', yieldsTo: 'nothing' };
   }
