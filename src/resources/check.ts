@@ -1,5 +1,6 @@
 // Checks one object, whether it came from a file, the Kubernetes API or a webhook.
 import { z } from 'zod';
+import { isRecord } from '../base/json.ts';
 import { parseYaml, YamlError } from './files/yaml.ts';
 import { identify } from './identify.ts';
 import { configMapBody, MESH_CONFIG_MAP, type MeshConfig, meshConfig } from './kinds/mesh-config.ts';
@@ -11,7 +12,7 @@ import { type Kind, type Metadata, type Resource, resourceId } from './resource.
 import { anything, string } from './schema/fields.ts';
 import { describeValue } from './schema/messages.ts';
 import type { Path } from './schema/notes.ts';
-import { checkValue, isMapping, type WalkOptions } from './schema/walk.ts';
+import { checkValue, type WalkOptions } from './schema/walk.ts';
 
 const DEFAULT_NAMESPACE = 'default';
 const MESH_PATH = ['data', MESH_CONFIG_MAP.key];
@@ -47,7 +48,7 @@ const specSchemas = new Map(
 
 /** The name and namespace as they were written, before anything is checked. */
 function namesOf({ metadata }: Record<string, unknown>): Pick<Metadata, 'name' | 'namespace'> {
-  const { name, namespace } = isMapping(metadata) ? metadata : {};
+  const { name, namespace } = isRecord(metadata) ? metadata : {};
   const textOf = (value: unknown): string => (typeof value === 'string' ? value.slice(0, 253) : '');
   return { name: textOf(name), namespace: textOf(namespace) || DEFAULT_NAMESPACE };
 }
@@ -79,7 +80,7 @@ function checkMeshConfig(text: string, namespace: string): { value?: MeshConfig;
 function checkConfigMap(object: Record<string, unknown>, options: WalkOptions): Outcome {
   if (namesOf(object).name !== MESH_CONFIG_MAP.name) return { findings: [] };
   if (options.namespace !== MESH_CONFIG_MAP.namespace) {
-    const misplaced = isMapping(object.data) && MESH_CONFIG_MAP.key in object.data;
+    const misplaced = isRecord(object.data) && MESH_CONFIG_MAP.key in object.data;
     const message = `mesh settings are read only from the namespace ${MESH_CONFIG_MAP.namespace}`;
     return { findings: misplaced ? [{ severity: 'warning', path: ['metadata', 'namespace'], message }] : [] };
   }
@@ -106,7 +107,7 @@ function checkBody(kind: Kind, object: Record<string, unknown>, options: WalkOpt
 }
 
 function checkObject(object: unknown, { stored = false }: CheckOptions): Outcome {
-  if (!isMapping(object)) {
+  if (!isRecord(object)) {
     const message = `a resource is a mapping with apiVersion and kind, not ${describeValue(object, true)}`;
     return { findings: [{ severity: 'error', path: [], message }] };
   }
@@ -125,7 +126,7 @@ function checkObject(object: unknown, { stored = false }: CheckOptions): Outcome
 }
 
 function describeObject(object: unknown): string | undefined {
-  if (!isMapping(object) || typeof object.kind !== 'string') return undefined;
+  if (!isRecord(object) || typeof object.kind !== 'string') return undefined;
   const [kind, metadata] = [object.kind.slice(0, 63), namesOf(object)];
   return metadata.name ? resourceId({ kind, metadata }) : kind;
 }

@@ -1,4 +1,5 @@
 // Huawei CCE's Service annotations for balancing and sticky sessions.
+import { parseJsonObject } from '../base/json.ts';
 import { cookieName } from './schema/names.ts';
 import { either, quote } from './schema/rules.ts';
 
@@ -25,18 +26,9 @@ export interface ElbSettings {
   problems: { annotation: string; message: string }[];
 }
 
-function readOptions(json: string): Record<string, unknown> | undefined {
-  try {
-    const value: unknown = JSON.parse(json);
-    return typeof value === 'object' && value && !Array.isArray(value) ? { ...value } : undefined;
-  } catch {
-    return undefined;
-  }
-}
-
 /** The affinity, or what is wrong with its options. */
 function readAffinity(mode: ElbAffinity['mode'], json: string): ElbAffinity | string {
-  const options = readOptions(json);
+  const options = parseJsonObject(json);
   if (!options) return 'is not a JSON object, such as {"persistence_timeout": "20"}';
   const { persistence_timeout: timeout = DEFAULT_MINUTES, app_cookie_name: name, ...rest } = options;
   const [unknown] = Object.keys(rest);

@@ -1,20 +1,20 @@
 // A file's documents, of whatever kind.
+import { isRecord } from '../../base/json.ts';
 import type { Problem } from '../problem.ts';
-import { isMapping } from '../schema/walk.ts';
 import { decode } from './decode.ts';
 import { LIMITS, MAX_FILE_BYTES } from './limits.ts';
 import { parseYaml, type YamlDocument, YamlError } from './yaml.ts';
 
 /** The items of a `List`, or the document itself. A typed list from the API leaves its items' kind unsaid. */
 function itemsOf(document: YamlDocument): YamlDocument[] {
-  if (!isMapping(document.value)) return [document];
+  if (!isRecord(document.value)) return [document];
   const { kind, apiVersion, items } = document.value;
   const isList = typeof kind === 'string' && kind.endsWith('List') && (Array.isArray(items) || items === null);
   if (!isList) return [document];
   const implied = kind === 'List' ? {} : { apiVersion, kind: kind.slice(0, -'List'.length) };
   return (items ?? []).flatMap((item: unknown, index) =>
     itemsOf({
-      value: isMapping(item) ? { ...implied, ...item } : item,
+      value: isRecord(item) ? { ...implied, ...item } : item,
       lineOf: (path, inner) => document.lineOf(['items', index, ...path], inner),
     }),
   );

@@ -1,7 +1,7 @@
 // Turns a YAML syntax tree into plain values, as kubectl would.
 import { type Alias, isAlias, isMap, isScalar, isSeq, type ParsedNode, type Scalar, type YAMLMap } from 'yaml';
+import { isRecord } from '../../base/json.ts';
 import { quote } from '../schema/rules.ts';
-import { isMapping } from '../schema/walk.ts';
 import { LIMITS } from './limits.ts';
 import { readPlainScalar } from './scalars.ts';
 
@@ -96,7 +96,7 @@ export class ValueReader {
       const value = this.#read(pair.value, depth + 1);
       if (isMergeKey(pair.key)) {
         for (const source of Array.isArray(value) ? value : [value]) {
-          if (!isMapping(source)) this.#fail('a merge key (<<) takes a mapping or a list of them', offset);
+          if (!isRecord(source)) this.#fail('a merge key (<<) takes a mapping or a list of them', offset);
           for (const [name, item] of Object.entries(source)) if (!entries.has(name)) entries.set(name, item);
         }
         continue;

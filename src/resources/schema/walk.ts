@@ -1,5 +1,6 @@
 // Checks a value against a schema: its field names, then its types, then the schema's rules and marks.
 import { z } from 'zod';
+import { isRecord } from '../../base/json.ts';
 import { type Finding, formatPath } from '../problem.ts';
 import { didYouMean } from '../spelling.ts';
 import { describeIssue } from './messages.ts';
@@ -21,8 +22,7 @@ export interface WalkOptions {
 
 type Schema = z.core.$ZodType;
 
-export const isMapping = (value: unknown): value is Record<string, unknown> =>
-  typeof value === 'object' && value !== null && !Array.isArray(value);
+export { isRecord as isMapping };
 
 export const unwrap = (schema: Schema): Schema => (schema instanceof z.ZodOptional ? schema.unwrap() : schema);
 
@@ -71,7 +71,7 @@ class Walk {
     if (this.#options.protobuf && schema instanceof z.ZodNumber && typeof value === 'string') {
       return /^-?\d+(?:\.\d+)?$/.test(value) ? Number(value) : value;
     }
-    if (!isMapping(value) || !(schema instanceof z.ZodObject || schema instanceof z.ZodRecord)) return value;
+    if (!isRecord(value) || !(schema instanceof z.ZodObject || schema instanceof z.ZodRecord)) return value;
     const entries: [string, unknown][] = [];
     for (const [written, item] of Object.entries(value)) {
       const [key, inner] =
@@ -101,12 +101,12 @@ class Walk {
     } else if (schema instanceof z.ZodUnion) {
       const fitting = schema.options.find((option) => z.safeParse(option, value).success);
       if (fitting) this.applyNotes(fitting, value, path);
-    } else if (schema instanceof z.ZodRecord && isMapping(value)) {
+    } else if (schema instanceof z.ZodRecord && isRecord(value)) {
       for (const [key, item] of Object.entries(value)) {
         this.#runNotes(schema.keyType, key, [...path, key]);
         this.applyNotes(schema.valueType, item, [...path, key]);
       }
-    } else if (schema instanceof z.ZodObject && isMapping(value)) {
+    } else if (schema instanceof z.ZodObject && isRecord(value)) {
       for (const [key, item] of Object.entries(value)) {
         const inner = shapeOf(schema)[key];
         if (inner) this.applyNotes(inner, item, [...path, key]);
