@@ -2,7 +2,7 @@ import type { StringMatch } from '#proto/common';
 import type { HttpMatch, NamedMatch } from '#proto/routing';
 import type * as spec from '../../../resources/schema/http-match.ts';
 
-function stringMatch({ exact, prefix, regex }: spec.StringMatch, ignoreCase = false): StringMatch {
+export function stringMatch({ exact, prefix, regex }: spec.StringMatch, ignoreCase = false): StringMatch {
   if (exact !== undefined) return { kind: { $case: 'exact', value: exact }, ignoreCase };
   if (prefix !== undefined) return { kind: { $case: 'prefix', value: prefix }, ignoreCase };
   if (regex !== undefined && regex !== '*') return { kind: { $case: 'regex', value: regex }, ignoreCase: false };
