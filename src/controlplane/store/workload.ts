@@ -1,0 +1,97 @@
+import type { Locality } from '#proto/common';
+import { canonicalAddress, isLoopback4, isPort } from '../../base/address.ts';
+import { PORTS } from '../../base/ports.ts';
+import type { WorkloadEntrySpec } from '../../resources/kinds/workload-entry.ts';
+import type { Metadata } from '../../resources/resource.ts';
+
+const TLS_MODE_LABEL = 'security.istio.io/tlsMode';
+const INJECT_LABEL = 'sidecar.istio.io/inject';
+const LOCALITY_LABEL = 'istio-locality';
+const PORT_OFFSET_ANNOTATION = 'weft.mesh/port-offset';
+
+type RecordMetadata = Pick<Metadata, 'name' | 'namespace' | 'creationTimestamp'>;
+
+/** Something that runs at an address: a pod, or what a WorkloadEntry describes. */
+export interface Workload {
+  readonly kind: 'Pod' | 'WorkloadEntry';
+  readonly metadata: RecordMetadata;
+  readonly labels: Readonly<Record<string, string>>;
+  /** Canonical IP addresses, the primary one first. An entry may have a DNS name or a `unix://` path instead. */
+  readonly addresses: readonly string[];
+  /** Empty if it has none. */
+  readonly serviceAccount: string;
+  readonly locality: Locality;
+  /** By name. */
+  readonly ports: Readonly<Record<string, number>>;
+  readonly weight: number;
+  readonly ready: boolean;
+  readonly terminating: boolean;
+  /** Whether it has a proxy. */
+  readonly meshed: boolean;
+  /** The name of its Deployment, StatefulSet or other owner; otherwise its own. */
+  readonly owner: string;
+  /** Where its sidecar listens in a local mesh. 0 for every other workload. */
+  readonly sidecarPort: number;
+}
+
+/** The endpoints of a Service that has no selector. */
+export interface EndpointSlice {
+  readonly kind: 'EndpointSlice';
+  readonly metadata: RecordMetadata;
+  /** The name of the Service, which is in the same namespace. */
+  readonly service: string;
+  /** By the name of the Service's port, which may be empty. */
+  readonly ports: Readonly<Record<string, number>>;
+  readonly endpoints: readonly {
+    readonly address: string;
+    /** Whether it can serve, even while it terminates. */
+    readonly ready: boolean;
+    readonly terminating: boolean;
+    readonly locality?: Locality;
+  }[];
+}
+
+function localityOf(text: string): Locality {
+  const [region = '', zone = '', subzone = ''] = text.split('/');
+  return { region, zone, subzone };
+}
+
+/** Whether callers may choose mTLS for it by themselves. */
+export const takesMtls = ({ meshed, labels }: Workload): boolean =>
+  meshed && (labels[TLS_MODE_LABEL] ?? 'istio') === 'istio';
+
+/** Also for an endpoint that a ServiceEntry lists. */
+export function workloadOfSpec(metadata: RecordMetadata, spec: WorkloadEntrySpec): Workload {
+  const { address, labels = {}, serviceAccount = '' } = spec;
+  const tlsMode = labels[TLS_MODE_LABEL];
+  const meshed = tlsMode === undefined ? serviceAccount !== '' : tlsMode === 'istio';
+  return {
+    kind: 'WorkloadEntry',
+    metadata: { name: metadata.name, namespace: metadata.namespace, creationTimestamp: metadata.creationTimestamp },
+    labels,
+    addresses: address ? [canonicalAddress(address)] : [],
+    serviceAccount,
+    locality: localityOf(spec.locality || (labels[LOCALITY_LABEL]?.replaceAll('.', '/') ?? '')),
+    ports: spec.ports ?? {},
+    weight: spec.weight || 1,
+    ready: true,
+    terminating: false,
+    meshed,
+    owner: metadata.name,
+    sidecarPort: 0,
+  };
+}
+
+/** A local mesh runs a sidecar for each entry in 127.0.0.0/8 that does not opt out. */
+export function workloadOfEntry(metadata: Metadata, spec: WorkloadEntrySpec, local: boolean): Workload {
+  const workload = workloadOfSpec(metadata, { ...spec, labels: { ...spec.labels, ...metadata.labels } });
+  if (!local || !isLoopback4(spec.address ?? '')) return workload;
+  if (spec.labels?.[INJECT_LABEL] === 'false') return { ...workload, meshed: false };
+  const shifted = PORTS.inbound + Number(metadata.annotations[PORT_OFFSET_ANNOTATION] ?? 0);
+  return {
+    ...workload,
+    meshed: true,
+    serviceAccount: workload.serviceAccount || 'default',
+    sidecarPort: isPort(shifted) ? shifted : PORTS.inbound,
+  };
+}
