@@ -1,0 +1,112 @@
+import type { Peer } from '#proto/common';
+import type { Resource } from '#proto/discovery';
+import { type MeshSettings, PathNormalization, type ProxyConfig } from '#proto/proxy';
+import { isPort, parseIp } from '../../base/address.ts';
+import { hostKey, PROXY_KEY } from '../../base/discovery-keys.ts';
+import { identityKey, Signals } from '../../base/tracking.ts';
+import type { Store } from '../store/store.ts';
+import type { Workload } from '../store/workload.ts';
+import { compileAddressOwner, compilePortClaim } from './addresses.ts';
+import { type Caller, callerOf, namedHosts } from './caller.ts';
+import type { Fingerprints } from './fingerprints.ts';
+import { compileHostRoutes } from './host-routes.ts';
+import { labelsOf, peerOf, spiffeIdOf } from './identity.ts';
+import { compileInbound } from './inbound.ts';
+import { indexMesh } from './mesh-index.ts';
+import { Mesh, type MeshOptions } from './mesh.ts';
+import type { KeyLookup } from './security/key-source.ts';
+import { compileService } from './service.ts';
+import { connectTimeoutOf } from './traffic-policy.ts';
+
+const ROOTS = 'roots';
+const KEYS = 'keys';
+
+export interface CompilerOptions extends MeshOptions {
+  /** PEM of the mesh's own roots. */
+  readonly roots: string;
+}
+
+/**
+ * From the store to what a proxy runs on. It does no I/O and needs no server. Within a tracked computation, results
+ * are shared between the workloads that they are the same for, and kept until something that they rest on changes.
+ */
+export class Compiler {
+  readonly fingerprints: Fingerprints;
+  readonly #mesh: Mesh;
+  readonly #signals = new Signals();
+  #roots: string;
+  #keysOf: KeyLookup = () => undefined;
+
+  constructor(store: Store, options: CompilerOptions) {
+    this.#mesh = new Mesh(store, options);
+    this.#roots = options.roots;
+    this.fingerprints = indexMesh(this.#mesh);
+  }
+
+  setRoots(roots: string): void {
+    this.#roots = roots;
+    this.#signals.changed(ROOTS);
+  }
+
+  /** Call it again whenever the lookup's answers have changed. */
+  setKeys(keysOf: KeyLookup): void {
+    this.#keysOf = keysOf;
+    this.#signals.changed(KEYS);
+  }
+
+  /** The workload of this name that has a proxy, and if given that SPIFFE id. */
+  meshedWorkload(namespace: string, name: string, id?: string): Workload | undefined {
+    const { store, trustDomain } = this.#mesh;
+    return store
+      .workloadsNamed(namespace, name)
+      .find((workload) => workload.meshed && (id === undefined || id === spiffeIdOf(workload, trustDomain)));
+  }
+
+  peerOf(workload: Workload): Peer {
+    return peerOf(workload, this.#mesh.trustDomain);
+  }
+
+  /** What a discovery key means to a workload. Nothing if it names nothing that the workload may see. */
+  resolve(workload: Workload, key: string): Resource | undefined {
+    const mesh = this.#mesh;
+    if (key === PROXY_KEY) return mesh.shared(`proxy ${identityKey(workload)}`, () => this.#proxy(workload));
+    const [, kind, name = ''] = /^(\w+)\/(.*)$/s.exec(key) ?? [];
+    const caller = callerOf(mesh, workload);
+    if (kind === 'host') return compileHostRoutes(mesh, caller, name);
+    if (kind === 'service') return compileService(mesh, caller, name);
+    if (kind === 'port') return isPort(Number(name)) ? compilePortClaim(mesh, caller, Number(name)) : undefined;
+    const ip = kind === 'address' ? parseIp(name) : undefined;
+    return ip && compileAddressOwner(mesh, caller, ip);
+  }
+
+  #proxy(workload: Workload): Resource {
+    const caller = callerOf(this.#mesh, workload);
+    const keysOf: KeyLookup = (source) => {
+      this.#signals.read(KEYS);
+      return this.#keysOf(source);
+    };
+    const value: ProxyConfig = {
+      self: this.peerOf(workload),
+      locality: workload.locality,
+      labels: labelsOf(workload),
+      mesh: this.#settings(caller),
+      inbound: compileInbound(this.#mesh, workload, caller, keysOf),
+      preload: namedHosts(caller).map(hostKey),
+    };
+    return { kind: { $case: 'proxy', value } };
+  }
+
+  #settings({ registryOnly }: Caller): MeshSettings {
+    const { config, dnsDomain, trustDomain } = this.#mesh;
+    const normalization = config.pathNormalization?.normalization ?? 'BASE';
+    this.#signals.read(ROOTS);
+    return {
+      dnsDomain,
+      trustDomains: [{ name: trustDomain, aliases: config.trustDomainAliases ?? [], roots: this.#roots }],
+      registryOnly,
+      pathNormalization:
+        PathNormalization[normalization === 'BASE' || normalization === 'DEFAULT' ? 'UNSPECIFIED' : normalization],
+      connectTimeoutMs: connectTimeoutOf(config),
+    };
+  }
+}
