@@ -1,0 +1,171 @@
+import { isSubscribable, MAX_SUBSCRIPTIONS, PROXY_KEY } from '../../base/discovery-keys.ts';
+import { type Watch, watch } from '../../base/tracking.ts';
+import type { Encoded } from './encoding.ts';
+
+/** The version of a key that names nothing. */
+const ABSENT = '';
+
+interface Entry {
+  readonly key: string;
+  readonly source: Watch<Encoded | undefined>;
+  /** The version that the proxy has. Unset until it has had an answer. */
+  held: string | undefined;
+  heldRefers: readonly string[];
+  /** A version that the proxy refused, and that is not offered again. */
+  refused: string | undefined;
+  /** The services that this entry keeps loaded: those of the held version and of the current one. */
+  pins: readonly string[];
+  pinCount: number;
+}
+
+/** One thing to tell the proxy, and what to note when it answers. */
+export interface Offer {
+  readonly key: string;
+  /** Unset for a key that is absent. */
+  readonly encoded: Encoded | undefined;
+  accept(): void;
+  refuse(): void;
+}
+
+export interface HoldingsOptions {
+  /** A tracked computation. */
+  readonly resolve: (key: string) => Encoded | undefined;
+  readonly onOutdated: () => void;
+  readonly onError: (key: string, error: unknown) => void;
+  readonly knownVersions: readonly (readonly [string, string])[];
+}
+
+const isService = (key: string): boolean => key !== PROXY_KEY && !isSubscribable(key);
+
+/** What one proxy has, against what it should have. Nothing here may be called while an offer is unanswered. */
+export class Holdings {
+  readonly #options: Omit<HoldingsOptions, 'knownVersions'>;
+  readonly #entries = new Map<string, Entry>();
+  readonly #unsettled = new Set<Entry>();
+  readonly #refusing = new Set<Entry>();
+  /** Versions that the proxy has of keys that it no longer needs. */
+  readonly #leftovers: Map<string, string>;
+  #subscriptions = 0;
+
+  constructor({ knownVersions, ...options }: HoldingsOptions) {
+    this.#options = options;
+    this.#leftovers = new Map(knownVersions);
+    this.#add(PROXY_KEY);
+  }
+
+  get subscriptions(): number {
+    return this.#subscriptions;
+  }
+
+  /** False if there is no room. A repeated subscription is answered again: the proxy dropped the key in between. */
+  subscribe(key: string): boolean {
+    const entry = this.#entries.get(key);
+    if (entry) {
+      entry.held = undefined;
+      this.#unsettled.add(entry);
+    } else if (this.#subscriptions < MAX_SUBSCRIPTIONS) {
+      this.#subscriptions++;
+      this.#add(key);
+    }
+    return this.#entries.has(key);
+  }
+
+  unsubscribe(key: string): void {
+    const entry = this.#entries.get(key);
+    if (!entry) return;
+    this.#subscriptions--;
+    this.#remove(entry);
+  }
+
+  /** Every difference, in an order in which each part is usable without those after it. */
+  offers(): Offer[] {
+    const offers: Offer[] = [];
+    // Pinning adds services to the set, and this loop then reaches them too.
+    for (const entry of this.#unsettled) {
+      const offer = this.#offerFor(entry);
+      if (offer) offers.push(offer);
+      else this.#unsettled.delete(entry);
+    }
+    const wanted = offers.filter(({ key }) => this.#entries.has(key));
+    const services = wanted.filter(({ key }) => isService(key));
+    return [...services, ...wanted.filter(({ key }) => !isService(key)), ...this.#withdrawals()];
+  }
+
+  dispose(): void {
+    for (const { source } of this.#entries.values()) source.dispose();
+  }
+
+  #offerFor(entry: Entry): Offer | undefined {
+    let encoded: Encoded | undefined;
+    try {
+      encoded = entry.source.get();
+    } catch (error) {
+      // The proxy keeps what it has. Calling the key absent could send its traffic out in plaintext.
+      this.#options.onError(entry.key, error);
+      return undefined;
+    }
+    const version = encoded?.version ?? ABSENT;
+    const refers = encoded?.refers ?? [];
+    if (version === entry.held) entry.heldRefers = refers;
+    this.#pin(entry, refers === entry.heldRefers ? refers : [...new Set([...refers, ...entry.heldRefers])]);
+    if (version === entry.refused) return undefined;
+    entry.refused = undefined;
+    this.#refusing.delete(entry);
+    if (version === entry.held) return undefined;
+    return {
+      key: entry.key,
+      encoded,
+      accept: () => {
+        entry.held = version;
+        entry.heldRefers = refers;
+      },
+      refuse: () => {
+        entry.refused = version;
+        this.#refusing.add(entry);
+      },
+    };
+  }
+
+  #withdrawals(): Offer[] {
+    // A proxy that refused new routes runs on old ones, perhaps from an earlier stream, which may need any of these.
+    if (this.#refusing.size > 0) return [];
+    return [...this.#leftovers.keys()].map((key) => {
+      const forget = (): void => void this.#leftovers.delete(key);
+      return { key, encoded: undefined, accept: forget, refuse: forget };
+    });
+  }
+
+  #pin(entry: Entry, keys: readonly string[]): void {
+    if (keys === entry.pins) return;
+    for (const key of keys) (this.#entries.get(key) ?? this.#add(key)).pinCount++;
+    for (const key of entry.pins) {
+      const service = this.#entries.get(key);
+      if (!service || --service.pinCount > 0) continue;
+      this.#remove(service);
+      if (service.held) this.#leftovers.set(key, service.held);
+    }
+    entry.pins = keys;
+  }
+
+  #add(key: string): Entry {
+    const onOutdated = (): void => {
+      this.#unsettled.add(entry);
+      this.#options.onOutdated();
+    };
+    const source = watch(() => this.#options.resolve(key), onOutdated);
+    const held = this.#leftovers.get(key);
+    const entry: Entry = { key, source, held, heldRefers: [], refused: undefined, pins: [], pinCount: 0 };
+    this.#leftovers.delete(key);
+    this.#entries.set(key, entry);
+    this.#unsettled.add(entry);
+    return entry;
+  }
+
+  #remove(entry: Entry): void {
+    entry.source.dispose();
+    this.#entries.delete(entry.key);
+    this.#unsettled.delete(entry);
+    this.#refusing.delete(entry);
+    this.#pin(entry, []);
+  }
+}
