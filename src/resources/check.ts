@@ -113,9 +113,11 @@ function checkObject(object: unknown, { stored = false }: CheckOptions): Outcome
   }
   const kind = identify(object);
   if (typeof kind !== 'string') return { findings: kind };
-  const lenient = stored && !KINDS[kind].custom;
+  const builtIn = !KINDS[kind].custom;
+  const lenient = stored && builtIn;
   const { resource, findings } = checkBody(kind, object, {
     namespace: namesOf(object).namespace,
+    builtIn,
     dropUnknown: lenient,
   });
   if (!resource) return { findings };

@@ -25,7 +25,12 @@ const SAVED_AS = {
   'a ServiceList': stringify({ apiVersion: 'v1', kind: 'ServiceList', items: [{ ...service, kind: undefined }] }),
   "kubectl's output": stringify({
     ...service,
-    metadata: { ...service.metadata, creationTimestamp: null, uid: 'u', managedFields: [{ fieldsV1: { 'f:spec': {} } }] },
+    metadata: {
+      ...service.metadata,
+      creationTimestamp: null,
+      uid: 'u',
+      managedFields: [{ fieldsV1: { 'f:spec': {} } }],
+    },
     status: { loadBalancer: {} },
   }),
 };
@@ -45,28 +50,46 @@ test('reads a legacy code page, and says that it guessed', () => {
 });
 
 test('reads scalars as kubectl does', () => {
-  assert.deepEqual(valueOf('[yes, Off, "no", 010, 0x10, 1_000, 1e3, 1.10, 1:30, 2024-01-02, ~, !!str 1, 1.2.3, fd00::]'), [
-    ...[true, false, 'no', 8, 16, 1000, 1000, 1.1, '1:30', '2024-01-02', null, '1', '1.2.3', 'fd00::'],
-  ]);
+  assert.deepEqual(
+    valueOf('[yes, Off, "no", 010, 0x10, 1_000, 1e3, 1.10, 1:30, 2024-01-02, ~, !!str 1, 1.2.3, fd00::]'),
+    [...[true, false, 'no', 8, 16, 1000, 1000, 1.1, '1:30', '2024-01-02', null, '1', '1.2.3', 'fd00::']],
+  );
 });
 
 test('follows anchors and merge keys, and reports an error where it was written', () => {
-  assert.deepEqual(valueOf('a: &a {x: 1, z: 1}\nb: {<<: [*a, {x: 3, w: 3}], z: 2}'), { a: { x: 1, z: 1 }, b: { x: 1, w: 3, z: 2 } });
-  const { problems } = read(SERVICE.replace('- port: 80', '- &p\n      name: a\n      prt: 1\n      port: 1\n    - {<<: *p, name: b}'));
-  assert.deepEqual(problems.map(({ line, field }) => [line, field]), [[11, 'spec.ports[0].prt'], [11, 'spec.ports[1].prt']]);
+  assert.deepEqual(valueOf('a: &a {x: 1, z: 1}\nb: {<<: [*a, {x: 3, w: 3}], z: 2}'), {
+    a: { x: 1, z: 1 },
+    b: { x: 1, w: 3, z: 2 },
+  });
+  const { problems } = read(
+    SERVICE.replace('- port: 80', '- &p\n      name: a\n      prt: 1\n      port: 1\n    - {<<: *p, name: b}'),
+  );
+  assert.deepEqual(
+    problems.map(({ line, field }) => [line, field]),
+    [
+      [11, 'spec.ports[0].prt'],
+      [11, 'spec.ports[1].prt'],
+    ],
+  );
 });
 
 test('names file, line, resource, field and cause', () => {
   const { resources, messages } = read(`${SERVICE}---\n${SERVICE.replace('port: 80', 'port: 80\n      protocl: TCP')}`);
   assert.equal(resources.length, 1);
-  assert.deepEqual(messages, ['f.yaml:20: error: Service default/cart: spec.ports[0].protocl: unknown field; did you mean "protocol"?']);
+  assert.deepEqual(messages, [
+    'f.yaml:20: error: Service default/cart: spec.ports[0].protocl: unknown field; did you mean "protocol"?',
+  ]);
 });
 
 const MESH = 'apiVersion: v1\nkind: ConfigMap\nmetadata: {name: istio, namespace: istio-system}\ndata:\n  mesh: |\n';
 
 test('reads mesh settings as protobuf JSON, with lines inside the embedded YAML', () => {
-  const [map] = read(`${MESH}    extension_providers: [{name: a, envoyExtAuthzHttp: {service: a.b, port: "80"}}]`).resources;
-  assert.deepEqual(map?.kind === 'ConfigMap' && map.mesh, { extensionProviders: [{ name: 'a', envoyExtAuthzHttp: { service: 'a.b', port: 80 } }] });
+  const [map] = read(
+    `${MESH}    extension_providers: [{name: a, envoyExtAuthzHttp: {service: a.b, port: "80"}}]`,
+  ).resources;
+  assert.deepEqual(map?.kind === 'ConfigMap' && map.mesh, {
+    extensionProviders: [{ name: 'a', envoyExtAuthzHttp: { service: 'a.b', port: 80 } }],
+  });
   assert.deepEqual(read(`${MESH}\n    outboundTrafficPolicy:\n      mod: REGISTRY_ONLY`).messages, [
     'f.yaml:8: error: ConfigMap istio-system/istio: data.mesh.outboundTrafficPolicy.mod: unknown field; did you mean "mode"?',
   ]);
@@ -89,6 +112,9 @@ const bomb = Array.from({ length: 30 }, (_, i) => `k${i + 1}: &a${i + 1} [*a${i}
 const REFUSED: [string, string | Buffer, RegExp][] = [
   ['a duplicate key', `${SERVICE}spec: {}`, /^f.yaml:10: error: duplicate key "spec"/],
   ['a tab', 'a:\n\tb: 1', /^f.yaml:2: error: not valid YAML: tabs/],
+  ['a Markdown fence', `\`\`\`yaml\n${SERVICE}`, /^f.yaml:1: .*Markdown fence/],
+  ['a // comment', '// a\n{\n"a": 1\n}', /^f.yaml:1: .*comment starts with #/],
+  ['a no-break space', SERVICE.replace('kind: ', 'kind:\u00a0'), /^f.yaml:2: .*no-break space/],
   ['a template', 'a: {{ .Values.a }}', /render it first/],
   ['a scalar', 'hello', /a resource is a mapping/],
   ['a misspelt header', 'apiversion: v1\nkind: Service', /did you mean "apiVersion"/],
@@ -96,7 +122,11 @@ const REFUSED: [string, string | Buffer, RegExp][] = [
   ['a huge file', Buffer.alloc(MAX_FILE_BYTES + 1, 'a'), /at most 16 MiB/],
   ['deep brackets', '['.repeat(1e6), /nested more than 100/],
   ['deep lists', '- '.repeat(1e6), /nested more than 100/],
-  ['depth made of aliases', `a: &a ${'['.repeat(60)}${']'.repeat(60)}\nb: ${'['.repeat(60)}*a${']'.repeat(60)}`, /nested more/],
+  [
+    'depth made of aliases',
+    `a: &a ${'['.repeat(60)}${']'.repeat(60)}\nb: ${'['.repeat(60)}*a${']'.repeat(60)}`,
+    /nested more/,
+  ],
   ['an alias bomb', `k0: &a0 x\n${bomb}`, /aliases expand to more than/],
   ['a cycle', 'a: &a [*a]', /no complete anchor/],
 ];
@@ -112,7 +142,9 @@ test('reports a resource that is defined twice', () => {
 });
 
 test('loads 5,000 Services', () => {
-  const { resources, problems } = read(Array.from({ length: 5000 }, (_, i) => SERVICE.replace('cart', `s${i}`)).join('---\n'));
+  const { resources, problems } = read(
+    Array.from({ length: 5000 }, (_, i) => SERVICE.replace('cart', `s${i}`)).join('---\n'),
+  );
   assert.deepEqual([resources.length, resources.at(-1)?.metadata.name, problems], [5000, 's4999', []]);
 });
 
@@ -127,7 +159,9 @@ test('reads any JSON as JSON.parse does', () => {
 });
 
 test('a damaged file gives problems, never an exception', () => {
-  const damage = fc.array(fc.tuple(fc.nat(SERVICE.length), fc.constantFrom(...'{}[]:-?&*!|>"#,\n %')), { maxLength: 6 });
+  const damage = fc.array(fc.tuple(fc.nat(SERVICE.length), fc.constantFrom(...'{}[]:-?&*!|>"#,\n %')), {
+    maxLength: 6,
+  });
   fc.assert(
     fc.property(damage, (edits) => {
       const { problems } = read(edits.reduce((text, [at, sign]) => text.slice(0, at) + sign + text.slice(at), SERVICE));

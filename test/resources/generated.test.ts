@@ -13,11 +13,15 @@ test('docs/compatibility.md is fresh', async () => {
 test('the examples in docs/resources.md are valid', () => {
   const page = fs.readFileSync(new URL('../../docs/resources.md', import.meta.url), 'utf8');
   const examples = Array.from(page.matchAll(/```yaml\n(.*?)```/gs), ([, text]) => read(text));
-  assert.deepEqual(examples.flatMap(({ messages }) => messages), []);
+  assert.deepEqual(
+    examples.flatMap(({ messages }) => messages),
+    [],
+  );
   assert.ok(examples.length > 0 && examples.every(({ resources }) => resources.length > 0));
 });
 
-const KEYWORDS = /^(?:type|properties|additionalProperties|items|required|enum|exclusiveMinimum|(?:min|max)(?:imum|Items|Length))$/;
+const KEYWORDS =
+  /^(?:type|properties|additionalProperties|items|required|enum|exclusiveMinimum|(?:min|max)(?:imum|Items|Length))$/;
 
 /** The API server refuses a node without a type, and prunes what is under an object that lists no fields. */
 function assertStructural(node, path) {
@@ -32,13 +36,18 @@ function assertStructural(node, path) {
 }
 
 test('each CRD is structural, and stores one of its versions', () => {
-  const text = customResourceDefinitions().map((definition) => stringify(definition)).join('---\n');
+  const text = customResourceDefinitions()
+    .map((definition) => stringify(definition))
+    .join('---\n');
   const definitions = parseAllDocuments(text).map((document) => document.toJS({ maxAliasCount: 0 }));
   for (const { metadata, spec } of definitions) {
     assert.equal(spec.versions.filter(({ storage }) => storage).length, 1);
     for (const { schema } of spec.versions) assertStructural(schema.openAPIV3Schema.properties.spec, metadata.name);
   }
   const routes = definitions.find(({ metadata }) => metadata.name === 'virtualservices.networking.istio.io');
-  assert.deepEqual(routes.spec.versions.map(({ name }) => name), ['v1', 'v1beta1', 'v1alpha3']);
+  assert.deepEqual(
+    routes.spec.versions.map(({ name }) => name),
+    ['v1', 'v1beta1', 'v1alpha3'],
+  );
   assert.ok(definitions.every(({ spec }) => spec.group !== ''));
 });

@@ -15,15 +15,23 @@ const locality = (settings) => traffic(`loadBalancer: {localityLbSetting: {${set
 const rule = (text, rest = '') => ['AuthorizationPolicy', `{rules: [{${text}}], ${rest}}`];
 const paths = (path) => rule(`to: [{operation: {paths: ["${path}"]}}]`);
 const jwt = (text) => ['RequestAuthentication', `{jwtRules: [{issuer: i, ${text}}]}`];
-const server = (protocol, rest) => ['Gateway', `{servers: [{port: {name: p, number: 1, protocol: ${protocol}}, ${rest}}]}`];
+const server = (protocol, rest) => [
+  'Gateway',
+  `{servers: [{port: {name: p, number: 1, protocol: ${protocol}}, ${rest}}]}`,
+];
 const jwk = generateKeyPairSync('ec', { namedCurve: 'P-256' }).publicKey.export({ format: 'jwk' });
 
 const ACCEPTED = [
   match('uri: {regex: "(?i)/a/(?P<id>\\\\d+)"}, headers: {x-a: {}, x-b: {regex: "*"}, ":method": {exact: ""}}'),
-  http('route: [{destination: {host: a}, weight: 3}, {destination: {host: b}}], retries: {attempts: 1, retryOn: "5xx,503"}'),
+  http(
+    'route: [{destination: {host: a}, weight: 3}, {destination: {host: b}}], retries: {attempts: 1, retryOn: "5xx,503"}',
+  ),
   http(`${TO}, timeout: 0.3s, headers: {request: {set: {host: b, x-a: 100%%}}}`),
   http('delegate: {name: child}'),
-  ['VirtualService', '{hosts: ["*.a.com"], tls: [{match: [{sniHosts: [b.a.com]}], route: [{destination: {host: a}}]}]}'],
+  [
+    'VirtualService',
+    '{hosts: ["*.a.com"], tls: [{match: [{sniHosts: [b.a.com]}], route: [{destination: {host: a}}]}]}',
+  ],
   traffic('loadBalancer: {simple: EWMA}, connectionPool: {tcp: {idleTimeout: 0s}}'),
   hash('httpCookie: {name: s, ttl: 0s, attributes: [{name: SameSite, value: Lax}]}, maglev: {tableSize: 65537}'),
   locality('distribute: [{from: eu/*, to: {eu/a/*: 80, us/*: 20}}]'),
@@ -32,7 +40,10 @@ const ACCEPTED = [
   rule('from: [{source: {remoteIpBlocks: [10.0.0.0/8]}}]', 'action: CUSTOM, provider: {name: p}'),
   ['AuthorizationPolicy', '{}'],
   jwt(`jwks: '${JSON.stringify({ keys: [jwk] })}'`),
-  ['Sidecar', '{egress: [{hosts: ["./*", "~/*", "~b/a.b.c"]}], ingress: [{port: {number: 1}, defaultEndpoint: "[::1]:2"}]}'],
+  [
+    'Sidecar',
+    '{egress: [{hosts: ["./*", "~/*", "~b/a.b.c"]}], ingress: [{port: {number: 1}, defaultEndpoint: "[::1]:2"}]}',
+  ],
   ['Service', '{clusterIP: None}'],
   ['Service', '{ports: [{name: a, port: 53, targetPort: dns}, {name: b, port: 53, protocol: UDP}]}'],
   ['SessionPolicy', '{host: a, mode: ApplicationCookie, applicationCookie: "*", cookie: {domain: .a.com}}'],
@@ -155,7 +166,13 @@ test('a slip in kind or apiVersion is an error, and other kinds pass', () => {
   for (const apiVersion of ['networking.istio.io/v1', 'security.istio.io/v2', 'security.istio.io']) {
     assert.match(problemsOf(header(apiVersion, 'PeerAuthentication')).join(), /is served as security.istio.io\/v1 or/);
   }
-  for (const other of ['apps/v1 Deployment', 'serving.knative.dev/v1 Service', 'gateway.networking.k8s.io/v1 Gateway', 'policy.linkerd.io/v1 AuthorizationPolicy', 'v1 ConfigMap']) {
+  for (const other of [
+    'apps/v1 Deployment',
+    'serving.knative.dev/v1 Service',
+    'gateway.networking.k8s.io/v1 Gateway',
+    'policy.linkerd.io/v1 AuthorizationPolicy',
+    'v1 ConfigMap',
+  ]) {
     const [apiVersion, kind] = other.split(' ');
     assert.deepEqual(checkResource(header(apiVersion, kind)).problems, [], other);
   }
@@ -171,11 +188,18 @@ test('names, labels and annotations are checked', () => {
 
 test('a stored Service survives a newer API server and a bad annotation', () => {
   const annotations = { 'kubernetes.io/elb.lb-algorithm': 'FASTEST' };
-  const service = object('Service', { clusterIP: 'None', future: 1 }, { annotations });
+  const service = object(
+    'Service',
+    { clusterIP: 'None', type: '', future: 1, trafficDistribution: 'PreferSameRack' },
+    { annotations },
+  );
   assert.equal(checkResource(service).resource, undefined);
   const { resource, problems } = checkResource(service, { stored: true });
   assert.deepEqual(resource?.kind === 'Service' && resource.spec, { clusterIP: 'None' });
-  assert.deepEqual(problems.map(({ severity }) => severity), ['warning']);
+  assert.deepEqual(
+    problems.map(({ severity }) => severity),
+    ['warning'],
+  );
   assert.equal(checkResource(object('AuthorizationPolicy', { future: 1 }), { stored: true }).resource, undefined);
 });
 

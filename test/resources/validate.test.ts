@@ -11,7 +11,8 @@ const WEFT = fileURLToPath(new URL('../../dist/weft.js', import.meta.url));
 const cwd = fs.mkdtempSync(path.join(os.tmpdir(), 'weft-validate-'));
 after(() => fs.rmSync(cwd, { recursive: true }));
 
-const validate = (args, input = '') => spawnSync(process.execPath, [WEFT, 'validate', ...args], { cwd, input, encoding: 'utf8' });
+const validate = (args, input = '') =>
+  spawnSync(process.execPath, [WEFT, 'validate', ...args], { cwd, input, encoding: 'utf8' });
 
 test("reads a directory's manifests, each file once", () => {
   fs.mkdirSync(path.join(cwd, 'mesh/nested.yaml'), { recursive: true });

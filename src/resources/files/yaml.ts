@@ -23,14 +23,14 @@ export interface YamlDocument {
 type Fail = (message: string, offset: number) => never;
 
 /** Stops at a limit, before the rest of the text is looked at. */
-function* boundedTokens(text: string, lines: LineCounter, fail: Fail): Generator<CST.Token> {
+function* boundedTokens(text: string, lines: LineCounter, fail: Fail, failSyntax: Fail): Generator<CST.Token> {
   const parser = new Parser(lines.addNewLine);
   lines.addNewLine(0);
   let count = 0;
   for (const lexeme of new Lexer().lex(text)) {
     for (const token of parser.next(lexeme)) {
       if (token.type === 'document') count = 0;
-      if (token.type === 'error') fail(syntaxMessage(token.message), token.offset);
+      if (token.type === 'error') failSyntax(token.message, token.offset);
       yield token;
     }
     // The stack also holds the document and the current scalar.
@@ -45,6 +45,13 @@ function* boundedTokens(text: string, lines: LineCounter, fail: Fail): Generator
 /** Drops the parser's quotes of the source, which may be a Secret's. */
 const syntaxMessage = (message: string): string =>
   `not valid YAML: ${message.replace(/(?::| (?=["\\])).*/s, '').replace(/^./, (first) => first.toLowerCase())}`;
+
+/** What copying from a web page leaves behind. The parser would blame some later line. */
+const PASTED_TEXT: [RegExp, string][] = [
+  [/^```/m, 'remove the Markdown fence'],
+  [/^ *\/\/ /m, 'a comment starts with #, not //'],
+  [/^ *(?:-|[\w./-]+:)?\u00a0/m, 'this line has a no-break space in place of a plain one'],
+];
 
 /** `jq` prints JSON objects one after another, and kubectl reads that. The added markers move no line. */
 const separateJson = (text: string): string => (/^\s*\{/.test(text) ? text.replace(/\}(\s*\n)\{/g, '}$1--- {') : text);
@@ -80,13 +87,22 @@ export function* parseYaml(text: string): Generator<YamlDocument> {
   const fail: Fail = (message, offset) => {
     throw new YamlError(message, lineAt(offset));
   };
+  const source = separateJson(text);
+  const failSyntax: Fail = (message, offset) => {
+    const throughLine = source.slice(0, offset) + (source.slice(offset).split('\n', 1)[0] ?? '');
+    for (const [pattern, cause] of PASTED_TEXT) {
+      const index = throughLine.search(pattern);
+      if (index >= 0) fail(`not valid YAML: ${cause}`, index);
+    }
+    return fail(syntaxMessage(message), offset);
+  };
   const reader = new ValueReader(fail);
   // The library's own check for duplicate keys takes quadratic time.
   const composer = new Composer({ schema: 'failsafe', uniqueKeys: false, merge: false, resolveKnownTags: false });
 
-  for (const { contents, errors } of composer.compose(boundedTokens(separateJson(text), lines, fail))) {
+  for (const { contents, errors } of composer.compose(boundedTokens(source, lines, fail, failSyntax))) {
     const [error] = errors;
-    if (error) fail(syntaxMessage(error.message), error.pos[0]);
+    if (error) failSyntax(error.message, error.pos[0]);
     const value = reader.readDocument(contents);
     if (value === null || !contents) continue;
     const lineOf = (path: Path, inner?: number): number => {

@@ -89,8 +89,8 @@ function checkClaims(service: VirtualServiceSpec, report: Report): void {
 
 function warnOfUnreachable(service: VirtualServiceSpec, report: Report): void {
   for (const list of ['http', 'tcp'] as const) {
-    const routes = service[list] ?? [];
-    const catchAll = routes.findIndex((rule) => !isSet(rule.match) && !('delegate' in rule));
+    const routes: { match?: unknown[]; delegate?: object }[] = service[list] ?? [];
+    const catchAll = routes.findIndex((rule) => !isSet(rule.match) && !rule.delegate);
     if (catchAll >= 0 && catchAll < routes.length - 1) {
       report.warning(`is never used, as ${list}[${catchAll}] matches everything`, list, catchAll + 1);
     }

@@ -68,9 +68,7 @@ const wireText = text(noControls);
 const percentParts = (value: string): string[] => value.match(/%%|%[^%(]+(?:\([^)]{0,256}\)[^%]{0,256})?%|%/g) ?? [];
 
 const headerValue = marked(
-  text(
-    (value) => noControls(value) ?? (percentParts(value).includes('%') ? "has a lone '%'; write '%%'" : undefined),
-  ),
+  text((value) => noControls(value) ?? (percentParts(value).includes('%') ? "has a lone '%'; write '%%'" : undefined)),
   {
     level: 'unsupported',
     note: "Envoy's variables are not expanded",

@@ -62,7 +62,6 @@ export const loadBalancer = ruled(
   }),
   atMostOne('simple', 'consistentHash'),
   atMostOne('localityLbSetting', 'zoneAwareLbSetting'),
-  atMostOne('warmup', 'warmupDurationSecs'),
 );
 
 export type LoadBalancerSettings = z.infer<typeof loadBalancer>;

@@ -14,7 +14,9 @@ export interface WalkOptions {
   namespace: string;
   /** Messages must not quote values. */
   secret?: boolean;
-  /** Drop unknown fields in silence. */
+  /** An empty string is an unset enum, as in Kubernetes' own kinds. */
+  builtIn?: boolean;
+  /** Drop unknown fields and enum values. */
   dropUnknown?: boolean;
   /** Read as protobuf's JSON is: names may be in snake case, and numbers may be quoted. */
   protobuf?: boolean;
@@ -76,11 +78,17 @@ class Walk {
     for (const [written, item] of Object.entries(value)) {
       const [key, inner] =
         schema instanceof z.ZodRecord ? [written, schema.valueType] : this.#field(schema, written, path);
-      if (!inner || item === undefined) continue;
+      if (!inner || item === undefined || this.#dropsChoice(unwrap(inner), item)) continue;
       if (item !== null) entries.push([key, this.tidy(inner, item, [...path, key])]);
       else if (path[0] === 'spec') this.#add('warning', [...path, key], 'has no value, so it counts as not set');
     }
     return Object.fromEntries(entries);
+  }
+
+  #dropsChoice(schema: Schema, value: unknown): boolean {
+    const { builtIn = false, dropUnknown = false } = this.#options;
+    if (!builtIn || !(schema instanceof z.ZodEnum)) return false;
+    return value === '' || (dropUnknown && !schema.safeParse(value).success);
   }
 
   #field(schema: z.ZodObject, written: string, path: Path): [string, Schema | undefined] {
