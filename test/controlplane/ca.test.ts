@@ -176,7 +176,7 @@ test('a stream outlives three lifetimes of both certificates, and new ones still
     return opened;
   });
   const { expiresAt, key } = client.current;
-  await eventually(() => assert.ok(client.current.expiresAt >= expiresAt + 4000));
+  await eventually(() => assert.ok(client.current.expiresAt >= expiresAt + 4000, 'not renewed yet'));
   assert.notEqual(client.current.key, key);
   assert.deepEqual(await ask(), [CART_ID, 'cart-0']);
   assert.deepEqual(await eventually(() => openStream(t, client.target())()), [CART_ID, 'cart-0']);
@@ -187,7 +187,7 @@ test('a proxy recovers after expiry, with a new root and token from its files', 
   await client.start();
   server.close();
   const renewed = t.mock.fn();
-  await eventually(() => assert.ok(client.current.expiresAt < Date.now()));
+  await eventually(() => assert.ok(client.current.expiresAt < Date.now(), 'not expired yet'));
   client.onRenew(renewed);
   await serve(server.port);
   authority.replaceIssuer(new Issuer(createRoot(DOMAIN)));
