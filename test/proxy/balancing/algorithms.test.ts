@@ -124,7 +124,7 @@ test('random does not warm up', () => {
   assertShares(picks(set), { m0: 50, m1: 50 });
 });
 
-test('a retry avoids what it tried while anything else is left, except under consistent hashing', () => {
+test('a retry avoids what it tried while anything else is left', () => {
   const list = members(3);
   const set = setOf(list);
   assertShares(
@@ -132,9 +132,11 @@ test('a retry avoids what it tried while anything else is left, except under con
     { m1: 50, m2: 50 },
   );
   assert.ok(set.pick(undefined, list));
-  assert.notEqual(set.pick(7, [set.pick(7)]), set.pick(7));
   set.push(list, using(Algorithm.RING_HASH));
-  assert.equal(set.pick(7, [set.pick(7)]), set.pick(7));
+  const owner = set.pick(7);
+  const standIn = set.pick(7, [owner]);
+  eject(set, owner);
+  assert.equal(set.pick(7), standIn);
 });
 
 for (const algorithm of [Algorithm.RING_HASH, Algorithm.MAGLEV]) {

@@ -65,8 +65,8 @@ export class EndpointSet<M extends Member> {
 
   /**
    * Undefined when no member is healthy. A hash gives the same member on every proxy, whatever the algorithm.
-   * A retry avoids the members it has `tried`, except under consistent hashing. It stays in the localities that get
-   * traffic now; with `otherLocalities` it goes to the nearest that it has not tried.
+   * A retry avoids the members it has `tried`, and stays in the localities that get traffic now; with
+   * `otherLocalities` it goes to the nearest that it has not tried.
    */
   pick(hash: number | undefined, tried?: readonly M[], otherLocalities = false): M | undefined {
     if (this.#tiersExpireAt !== Infinity) this.#refreshTiers();
@@ -165,8 +165,7 @@ export class EndpointSet<M extends Member> {
     const isTried = (member: M): boolean => tried.includes(member);
     const tiers = this.#tiers;
     const fresh = otherLocalities ? tiers.filter((tier) => !tier.all.members.some(isTried)) : [];
-    const keepsToKey = hash !== undefined && isHashing(this.#algorithm);
-    const usual = keepsToKey ? [] : [this.#drawTier(), ...tiers.filter((tier) => otherLocalities || tier.share > 0)];
+    const usual = [this.#drawTier(), ...tiers.filter((tier) => otherLocalities || tier.share > 0)];
     for (const { healthy } of [...fresh, ...usual]) {
       const untried = healthy?.members.filter((member) => !isTried(member)) ?? [];
       if (untried.length === 0) continue;
