@@ -23,7 +23,7 @@ export function compileExternalAuthorizer({
     timeoutMs: milliseconds(http.timeout) ?? DEFAULT_TIMEOUT_MS,
     failOpen: http.failOpen,
     statusOnError: Number(http.statusOnError || DEFAULT_STATUS_ON_ERROR),
-    requestHeaders: lowerCase(['authorization'], http.includeRequestHeadersInCheck, http.includeHeadersInCheck),
+    requestHeaders: lowerCase(http.includeRequestHeadersInCheck, http.includeHeadersInCheck),
     addedHeaders: Object.entries(http.includeAdditionalHeadersInCheck ?? {}).map(([name, value]) => ({ name, value })),
     headersToUpstreamOnAllow: lowerCase(http.headersToUpstreamOnAllow),
     headersToDownstreamOnAllow: lowerCase(http.headersToDownstreamOnAllow),
