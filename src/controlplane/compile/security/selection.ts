@@ -1,4 +1,6 @@
 import type { Metadata } from '../../../resources/resource.ts';
+import { oldestFirst } from '../../store/table.ts';
+import { selects } from '../matching.ts';
 
 /** A workload, as policies see it. */
 export interface PolicyTarget {
@@ -19,13 +21,6 @@ export const policyName = ({ metadata }: Policy): string => `${metadata.namespac
 
 export const hasSelector = ({ spec }: Policy): boolean => Object.keys(spec.selector?.matchLabels ?? {}).length > 0;
 
-const compare = <T>(a: T, b: T): number => Number(a > b) - Number(a < b);
-const createdAt = ({ creationTimestamp }: Metadata): number => Date.parse(creationTimestamp ?? '') || 0;
-
-function byAge({ metadata: a }: Policy, { metadata: b }: Policy): number {
-  return compare(createdAt(a), createdAt(b)) || compare(a.name, b.name) || compare(a.namespace, b.namespace);
-}
-
 /** The policies of the workload's namespace and of the root namespace that select it, oldest first. */
 export function selectPolicies<P extends Policy>(
   workload: PolicyTarget,
@@ -37,7 +32,6 @@ export function selectPolicies<P extends Policy>(
     // Those are meant for waypoints and Gateway API gateways.
     spec.targetRef === undefined &&
     !spec.targetRefs?.length &&
-    Object.entries(spec.selector?.matchLabels ?? {}).every(([name, value]) => workload.labels[name] === value);
-  // For a workload of the root namespace, a caller may list each candidate twice.
-  return [...new Set(candidates)].filter(applies).sort(byAge);
+    selects(spec.selector?.matchLabels, workload.labels);
+  return candidates.filter(applies).sort(oldestFirst);
 }
