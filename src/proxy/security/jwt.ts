@@ -53,12 +53,19 @@ function reject({ scheme, authority, path }: HttpRequest, { status, reason }: Re
 export class JwtAuthenticator {
   readonly #locations: readonly TokenLocation[];
   readonly #outputNames: readonly string[];
+  readonly #keysBySource = new Map<string, string>();
   /** Oldest first. It ends with this object, so it never outlives the keys. */
   readonly #cache = new Map<string, Verified>();
   #cacheBytes = 0;
 
-  constructor(rules: readonly JwtRule[]) {
-    const providers = rules.map((rule) => new Provider(rule));
+  /** A control plane that restarts while an issuer is down has no keys for it. Those of `previous` then stay. */
+  constructor(rules: readonly JwtRule[], previous?: JwtAuthenticator) {
+    const lastKeys = previous ? previous.#keysBySource : undefined;
+    const providers = rules.map((rule) => {
+      const jwks = rule.jwks || (lastKeys?.get(rule.keySource) ?? '');
+      if (rule.keySource !== '') this.#keysBySource.set(rule.keySource, jwks);
+      return new Provider({ ...rule, jwks });
+    });
     this.#locations = locationsOf(providers);
     this.#outputNames = [...new Set(providers.flatMap((provider) => provider.outputNames))];
   }

@@ -133,3 +133,13 @@ test('rules may share an issuer or a header', async () => {
   assert.match(verdictOf(authenticator, bearing(await login.sign({ aud: 'c' }))), /^403/);
   assert.equal(verdictOf(authenticator, requestOf('/', { authorization: await other.sign() })), 'user');
 });
+
+test('keys carry over a push that has none, but only from the same source', async () => {
+  const request = async () => bearing(await login.sign());
+  const after = (previous, keySource) =>
+    new JwtAuthenticator([JwtRule.create({ issuer: login.issuer, keySource, ...LOCATIONS })], previous);
+  const first = authenticatorOf({ keySource: 'a' });
+  assert.equal(verdictOf(after(after(first, 'a'), 'a'), await request()), 'user');
+  assert.match(verdictOf(after(first, 'b'), await request()), /^401/);
+  assert.match(verdictOf(after(authenticatorOf({}), ''), await request()), /^401/);
+});

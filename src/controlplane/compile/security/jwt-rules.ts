@@ -2,7 +2,7 @@ import { JwtRule } from '#proto/security';
 import type * as spec from '../../../resources/kinds/request-authentication.ts';
 import type { ResourceOf } from '../../../resources/resource.ts';
 import { milliseconds } from '../../../resources/schema/fields.ts';
-import type { KeyLookup, KeySource } from './key-source.ts';
+import { type KeyLookup, type KeySource, keySourceId } from './key-source.ts';
 import { policyName, type PolicyTarget, selectPolicies } from './selection.ts';
 
 type Policy = ResourceOf<'RequestAuthentication'>;
@@ -32,6 +32,7 @@ function compileRule(rule: spec.JwtRule, policy: string, keysOf: KeyLookup): Jwt
     issuer: rule.issuer,
     audiences: rule.audiences,
     jwks: rule.jwks || keysOf(keySourceOf(rule)),
+    keySource: rule.jwks ? '' : keySourceId(keySourceOf(rule)),
     ...(hasLocations ? { fromHeaders, fromParams, fromCookies } : DEFAULT_LOCATIONS),
     forwardOriginalToken: rule.forwardOriginalToken,
     payloadHeader: rule.outputPayloadToHeader,
