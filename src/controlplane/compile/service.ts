@@ -43,7 +43,7 @@ export function endpointOf(
     labels: {},
     draining: terminating || (workload.labels[DRAINING_LABEL] ?? 'false') !== 'false',
     sessionToken: '',
-    peer: peerOf(workload, mesh.trustDomain),
+    peer: workload.metadata.name || workload.meshed ? peerOf(workload, mesh.trustDomain) : undefined,
   };
 }
 

@@ -13,18 +13,6 @@ const FIRST_RESPONSE_MS = 20_000;
 /** A stream that lasted this long was healthy, and the next attempt is quick again. */
 const STABLE_STREAM_MS = 5000;
 
-const CHANNEL_OPTIONS: ChannelOptions = {
-  'grpc.keepalive_time_ms': 15_000,
-  'grpc.keepalive_timeout_ms': 10_000,
-  'grpc.max_receive_message_length': 64 << 20,
-  // A shared connection would bring the old certificate, and its own backoff, to the next attempt.
-  'grpc.use_local_subchannel_pool': 1,
-  // `http_proxy` may well point at this very proxy.
-  'grpc.enable_http_proxy': 0,
-  'grpc.enable_channelz': 0,
-  'grpc.enable_retries': 0,
-};
-
 export interface DiscoveryUpdate {
   readonly resources: ReadonlyMap<string, Resource>;
   readonly absent: readonly string[];
@@ -41,7 +29,8 @@ export interface DiscoveryTarget {
   /** `host:port`. */
   readonly address: string;
   readonly credentials: ChannelCredentials;
-  readonly options?: ChannelOptions;
+  /** With keepalive, which is what notices a frozen peer, and a connection pool of its own. */
+  readonly options: ChannelOptions;
 }
 
 export interface DiscoveryClientOptions {
@@ -125,7 +114,7 @@ export class DiscoveryClient {
   #connect(): void {
     try {
       const { address, credentials, options } = this.#options.target();
-      const client = new DiscoveryServiceClient(address, credentials, { ...options, ...CHANNEL_OPTIONS });
+      const client = new DiscoveryServiceClient(address, credentials, options);
       const connection: Connection = { client, call: client.watch() };
       const lose = (reason: string): void => {
         if (this.#connection === connection) this.#reconnect(reason);

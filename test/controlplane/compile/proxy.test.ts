@@ -1,0 +1,155 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import fc from 'fast-check';
+import { parseIp } from '../../../src/base/address.ts';
+import { watch } from '../../../src/base/tracking.ts';
+import { FingerprintIndex } from '../../../src/proxy/control/discovery-index.ts';
+import { resourceId } from '../../../src/resources/resource.ts';
+import { fqdn, meshConfig, meshOf, resources, table } from './support.ts';
+
+const WEB = fqdn('web');
+
+table(
+  { key: 'proxy', caller: 'default/web-1' },
+  {
+    'a proxy learns who it is and what it serves': {
+      want: `{self: {identity: 'spiffe://cluster.local/ns/default/sa/web'}, labels: {topology.kubernetes.io/region: eu},
+        mesh: {dnsDomain: cluster.local, registryOnly: false, trustDomains: [{roots: ROOTS}]},
+        inbound: {defaultMtls: MTLS_MODE_PERMISSIVE, ports: [{number: 8080, protocol: PROTOCOL_HTTP1, services: [{port: 80, service: {name: web}}]}]}}`,
+    },
+    'mesh settings reach it': {
+      given: `${meshConfig('{rootNamespace: root, connectTimeout: 2s, pathNormalization: {normalization: MERGE_SLASHES}}')}
+PeerAuthentication root/a: {mtls: {mode: STRICT}}`,
+      want: '{mesh: {connectTimeoutMs: 2000, pathNormalization: PATH_NORMALIZATION_MERGE_SLASHES}, inbound: {defaultMtls: MTLS_MODE_STRICT}}',
+    },
+    "an entry's own ports are declared": {
+      given: 'WorkloadEntry web-1: {address: 127.2.0.1, ports: {grpc-a: 9}}',
+      want: '{inbound: {ports: [{number: 9, protocol: PROTOCOL_GRPC, services: []}]}}',
+    },
+    "a rule's pool applies inbound": {
+      given: 'DestinationRule web: {host: web, trafficPolicy: {connectionPool: {tcp: {maxConnections: 3}}}}',
+      want: '{inbound: {ports: [{pool: {maxConnections: 3}}]}}',
+    },
+    'a Sidecar sets ingress, preload and the outbound policy': {
+      given: `Sidecar a: {outboundTrafficPolicy: {mode: REGISTRY_ONLY}, egress: [{hosts: [./${WEB}, other/*]}],
+        inboundConnectionPool: {tcp: {maxConnections: 4}}, ingress: [{port: {number: 8080, protocol: TCP}, defaultEndpoint: '0.0.0.0:1'}]}`,
+      want: `{preload: [host/${WEB}], mesh: {registryOnly: true},
+        inbound: {ports: [{protocol: PROTOCOL_TCP, defaultEndpoint: ':1', pool: {maxConnections: 4}}]}}`,
+    },
+    'an ingress listener with TLS fails closed': {
+      given: 'Sidecar a: {ingress: [{port: {number: 1, protocol: TLS}, tls: {mode: SIMPLE, serverCertificate: a, privateKey: b}}]}',
+      want: "{inbound: {portMtls: {'1': MTLS_MODE_STRICT}}}",
+    },
+  },
+);
+
+const tcpEntry = (name: string, extra = '') => `ServiceEntry ${name}: {hosts: [${name}.test], ports: [{name: p, number: 5432, protocol: TCP}], ${extra}}`;
+
+table(
+  {},
+  {
+    'the most specific range comes first': {
+      given: `${tcpEntry('a', 'addresses: [10.0.0.0/8]')}\n${tcpEntry('b', 'addresses: [10.1.0.0/16]')}
+Service c: {clusterIP: 10.1.0.1, ports: [{port: 80}]}`,
+      key: 'address/10.1.0.1',
+      want: `{workload: null, hosts: [{host: ${fqdn('c')}, ports: [80]}, {host: b.test, ports: [5432]}, {host: a.test}]}`,
+    },
+    'a meshed workload is reached by its address over mTLS': {
+      key: 'address/127.2.0.1',
+      want: "{workload: {mtls: true, peer: {name: web-1}}, workloadPorts: [{number: 8080, protocol: PROTOCOL_HTTP1, headlessHost: ''}]}",
+    },
+    'or through its headless service': {
+      given: 'Service db: {clusterIP: None, selector: {app: web}, ports: [{name: tcp, port: 5432}]}',
+      key: 'address/127.2.0.1',
+      want: `{workloadPorts: [{number: 5432, headlessHost: ${fqdn('db')}}, {}]}`,
+    },
+    'a Sidecar hides it': { given: 'Sidecar a: {egress: [{hosts: [other/*]}]}', key: 'address/127.2.0.1', want: 'null' },
+    'a shared address is nobody’s': { given: 'WorkloadEntry x: {address: 127.2.0.1}', key: 'address/127.2.0.1', want: 'null' },
+    'a TCP port without addresses is claimed': { given: tcpEntry('a'), key: 'port/5432', want: '{tcpHost: a.test, namedByTraffic: false}' },
+    'but not by a hidden entry': { given: tcpEntry('a', 'exportTo: [other]'), key: 'port/5432', want: 'null' },
+    'an HTTP port is named by its traffic': { key: 'port/80', want: "{tcpHost: '', namedByTraffic: true}" },
+    'resolution NONE gets no address': { given: tcpEntry('a'), key: 'host/a.test', want: '{addresses: []}' },
+    'a malformed key names nothing': { key: 'address/x', want: 'null' },
+  },
+);
+
+test('a host without an address gets one by its name, and keeps it when a newer one wants the same', () => {
+  const created = (name: string, year: number) => tcpEntry(name, `resolution: DNS, $metadata: {creationTimestamp: ${year}-01-01T00:00:00Z}`);
+  const [older, newer] = ['h408', 'h155'];
+  assert.deepEqual(meshOf(created(newer, 2025)).get(`host/${newer}.test`).addresses, ['240.240.86.40']);
+  const { get } = meshOf(`${created(older, 2024)}\n${created(newer, 2025)}`);
+  const addresses = [older, newer].map((name) => get(`host/${name}.test`).addresses[0]);
+  assert.equal(addresses[0], '240.240.86.40');
+  assert.deepEqual(addresses.map((address) => get(`address/${address}`).hosts[0].host), [`${older}.test`, `${newer}.test`]);
+});
+
+test('the index follows the store by deltas, and ignores a pod in a known block', () => {
+  const { compiler, source, apply } = meshOf();
+  const index = new FingerprintIndex();
+  let revision: number | undefined;
+  const catchUp = () => {
+    const change = compiler.fingerprints.since(revision);
+    revision = compiler.fingerprints.revision;
+    if (change) index.apply(change);
+    return change;
+  };
+  const hits = () => [index.mayHave('host/a.test'), index.mayHave('port/5432'), index.mayHaveAddress(parseIp('10.9.9.9')!)];
+  catchUp();
+  assert.ok(index.mayHave(`host/${WEB}`) && index.mayHaveAddress(parseIp('127.2.0.1')!));
+  apply('WorkloadEntry web-3: {address: 127.2.0.3}');
+  assert.equal(catchUp(), undefined);
+  apply(tcpEntry('a', 'addresses: [10.0.0.0/8]'));
+  assert.equal(catchUp()?.replace, false);
+  assert.deepEqual(hits(), [true, false, true]);
+  source.patch([], ['ServiceEntry default/a']);
+  catchUp();
+  assert.deepEqual(hits(), [false, false, false]);
+});
+
+test('callers share a result, and a change outdates only what it touches', () => {
+  const { store, compiler, apply } = meshOf('Service api: {selector: {app: api}, ports: [{name: http, port: 80}]}');
+  const outdated: string[] = [];
+  const follow = (namespace: string, key: string) =>
+    watch(() => compiler.resolve(store.workloadsNamed(namespace, 'client')[0], key), () => outdated.push(key));
+  for (const key of ['proxy', `host/${WEB}`, `service/${WEB}`, `service/${fqdn('api')}`]) {
+    const [ours, theirs] = [follow('default', key), follow('other', key)];
+    assert.equal(ours.get() === theirs.get(), key !== 'proxy');
+    theirs.dispose();
+  }
+  apply('WorkloadEntry web-3: {address: 127.2.0.3, labels: {app: web}}');
+  apply('Service more: {selector: {app: more}, ports: [{name: http, port: 80}]}\nDestinationRule more: {host: more}');
+  assert.deepEqual(outdated, [`service/${WEB}`]);
+});
+
+test('after any changes, the tracked result is what a fresh compile gives', () => {
+  const pool = [
+    'Service web: {clusterIP: None, selector: {version: v1}, ports: [{name: tcp, port: 8080}]}',
+    'Service web: {clusterIP: 10.0.0.1, selector: {app: web}, ports: [{name: http, port: 80}]}',
+    `Service web: {type: ExternalName, externalName: a.test}`,
+    'WorkloadEntry web-1: {address: 127.2.0.1, labels: {app: web, version: v1}}',
+    'WorkloadEntry web-1: {address: 127.2.0.9, labels: {app: client}}',
+    'WorkloadEntry client: {address: 127.1.0.1, labels: {app: web}}',
+    'VirtualService a: {hosts: [web], http: [{match: [{sourceLabels: {app: web}}], delegate: {name: b}}]}',
+    'VirtualService b: {http: [{route: [{destination: {host: a.test}}]}]}',
+    "DestinationRule a: {host: '*.local', subsets: [{name: v1, labels: {version: v1}}]}",
+    'DestinationRule root/a: {host: a.test, trafficPolicy: {loadBalancer: {consistentHash: {useSourceIp: true}}}}',
+    'PeerAuthentication root/a: {mtls: {mode: DISABLE}}',
+    'SessionPolicy a: {host: web, mode: SourceIP}',
+    'Sidecar root/a: {egress: [{hosts: [./a.test]}]}',
+    tcpEntry('a', 'resolution: DNS'),
+    meshConfig('rootNamespace: root'),
+  ].flatMap(resources);
+  const keys = ['proxy', `host/${WEB}`, `service/${WEB}`, 'host/a.test', 'service/a.test', 'address/127.2.0.1', 'address/10.0.0.1', 'port/5432'];
+  const step = fc.record({ record: fc.constantFrom(...pool), remove: fc.boolean() });
+  const property = fc.property(fc.array(step, { minLength: 5, maxLength: 15 }), (steps) => {
+    const [tracked, fresh] = [meshOf(), meshOf()];
+    const resolve = ({ store, compiler }: typeof fresh, key: string) => compiler.resolve(store.workloadsNamed('default', 'client')[0], key);
+    const watches = keys.map((key) => watch(() => resolve(tracked, key), () => {}));
+    for (const { record, remove } of steps) {
+      const removes = remove && record.metadata.name !== 'client';
+      for (const { source } of [tracked, fresh]) source.patch(removes ? [] : [record], removes ? [resourceId(record)] : []);
+      assert.deepEqual(watches.map((each) => each.get()), keys.map((key) => resolve(fresh, key)));
+    }
+  });
+  fc.assert(property, { seed: 1, numRuns: 40 });
+});
