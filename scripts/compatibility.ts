@@ -32,7 +32,7 @@ const table = (heads: string[], rows: string[][]): string =>
 
 function section(title: string, schema: z.ZodType): string {
   const rows = Array.from(marksOf(schema, ''), ([path, { level, note, failsClosed, only }]) => [
-    path ? code(path) + (only ? ` with ${code(only.label)}` : '') : 'All',
+    path ? code(path) + (only ? `: ${only.label.replaceAll('*', '\\*')}` : '') : 'All',
     failsClosed ? 'Fails closed' : level === 'different' ? 'Different' : 'Unsupported',
     sentence(note),
   ]);
@@ -54,9 +54,8 @@ export async function compatibilityPage(): Promise<string> {
       ['Kind', 'API group', 'Versions'],
       KIND_NAMES.map((kind) => [kind, KINDS[kind].group || 'core', KINDS[kind].versions.join(', ')]),
     ),
-    ...KIND_NAMES.flatMap((kind) =>
-      KINDS[kind].group.endsWith('istio.io') ? [section(kind, SPECS[kind as keyof typeof SPECS])] : [],
-    ),
+    "A Service's node ports, load balancers and IP families are Kubernetes' to enforce.",
+    ...Object.entries(SPECS).map(([kind, spec]) => section(kind, spec)),
     section('MeshConfig', meshConfig),
     '## Kinds that are ignored',
     table(

@@ -139,6 +139,7 @@ const WARNED: [string[], string][] = [
   [traffic('proxyProtocol: {version: V2}'), 'proxyProtocol: not supported'],
   [rule('when: [{key: "experimental.envoy.filters.a[b]", values: [c]}]'), 'fails closed'],
   [rule('to: [{operation: {paths: [/a]}}]', 'action: DENY'), 'denies all traffic to TCP ports'],
+  [traffic('tls: {mode: MUTUAL, credentialName: a}'), 'workloadSelector: is needed for credentialName'],
   [rule('from: null'), 'from: has no value'],
   [locality('failover: [{from: a, to: b}]'), 'only with outlierDetection'],
   [['VirtualService', `{hosts: [a], http: [{${TO}}, {${TO}}]}`], 'http[1]: is never used'],

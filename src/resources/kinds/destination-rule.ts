@@ -84,6 +84,10 @@ const trafficPolicy = ruled(
 
 const subset = fields({ labels, trafficPolicy }).extend({ name: text(dnsLabel) });
 
+function usesSecret(policy: TrafficPolicy | undefined): boolean {
+  return [policy, ...(policy?.portLevelSettings ?? [])].some((settings) => settings?.tls?.credentialName);
+}
+
 export const destinationRuleSpec = ruled(
   fields({
     trafficPolicy,
@@ -95,6 +99,13 @@ export const destinationRuleSpec = ruled(
     workloadSelector: matchLabelsSelector,
   }).extend({ host: text(wildcardDomain) }),
   (rule, report) => {
+    const policies = [rule, ...(rule.subsets ?? [])].map(({ trafficPolicy }) => trafficPolicy);
+    if (!rule.workloadSelector && policies.some(usesSecret)) {
+      report.warning(
+        'is needed for credentialName; without it no proxy gets the Secret, and connections fail',
+        'workloadSelector',
+      );
+    }
     if (rule.workloadSelector && rule.exportTo?.some((entry) => entry !== '.' && entry !== report.namespace)) {
       report.error('a rule with a workloadSelector cannot be exported beyond its namespace', 'exportTo');
     }

@@ -42,7 +42,7 @@ const proxyConfig = fields({
     ...ignored('zipkin', 'lightstep', 'datadog', 'stackdriver', 'openCensusAgent', 'maxPathTagLength'),
     ...ignored('tlsSettings', 'enableIstioTags'),
   }),
-  holdApplicationUntilProxyStarts: flag,
+  holdApplicationUntilProxyStarts: unsupported(flag, 'as a native sidecar, the proxy starts first anyway'),
   terminationDrainDuration: unsupported(duration),
   proxyMetadata: unsupported(stringMap),
   gatewayTopology: unsupported(
@@ -65,7 +65,11 @@ const tlsConfig = fields({
 
 export const meshConfig = fields({
   rootNamespace: textOrEmpty(shortName),
-  trustDomain: text(trustDomain),
+  trustDomain: marked(text(trustDomain), {
+    level: 'unsupported',
+    note: 'the CA needs it before any setting is read, so give it to `weft up --trust-domain` or `weft install`',
+    only: { label: 'a value other than cluster.local', test: (name) => name !== 'cluster.local' },
+  }),
   trustDomainAliases: z.array(text(trustDomain)),
   enableAutoMtls: flag,
   connectTimeout: duration,
@@ -99,7 +103,10 @@ export const meshConfig = fields({
   accessLogEncoding: z.enum(['TEXT', 'JSON']),
   defaultConfig: proxyConfig,
   discoverySelectors: unsupported(z.array(labelSelector), 'every namespace is watched'),
-  meshMTLS: marked(tlsConfig, { level: 'unsupported', note: "the mesh's own TLS settings apply" }),
+  meshMTLS: unsupported(
+    tlsConfig,
+    "proxies use TLS 1.3 with each other, and accept TLS 1.2 and Node's default ciphers",
+  ),
   tlsDefaults: unsupported(tlsConfig),
   ...ignored('proxyListenPort', 'proxyInboundListenPort', 'proxyHttpPort', 'hboneIdleTimeout', 'dnsRefreshRate'),
   ...ignored('protocolDetectionTimeout', 'ingressClass', 'ingressService', 'ingressControllerMode', 'ingressSelector'),

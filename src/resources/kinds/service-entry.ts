@@ -2,7 +2,7 @@ import { isIP } from 'node:net';
 import { z } from 'zod';
 import { fields, port, portOrZero, strings, text, textOrEmpty } from '../schema/fields.ts';
 import { dnsLabel, ipOrCidr, isPartialWildcard, UNIX_PREFIX, wildcardDomain } from '../schema/names.ts';
-import { type Report, ruled } from '../schema/notes.ts';
+import { different, type Report, ruled } from '../schema/notes.ts';
 import { isHttp, isTls, protocolName } from '../schema/protocols.ts';
 import { atMostOne, forbid, isSet, quote, unique } from '../schema/rules.ts';
 import { labelsSelector, serviceExportTo } from '../schema/selectors.ts';
@@ -28,7 +28,10 @@ const spec = fields({
     unique('port number', ({ number }) => number),
   ),
   location: z.enum(['MESH_EXTERNAL', 'MESH_INTERNAL']),
-  resolution: z.enum(['NONE', 'STATIC', 'DNS', 'DNS_ROUND_ROBIN', 'DYNAMIC_DNS']),
+  resolution: different(
+    z.enum(['NONE', 'STATIC', 'DNS', 'DNS_ROUND_ROBIN', 'DYNAMIC_DNS']),
+    '`DYNAMIC_DNS` acts as `NONE`: the proxy goes to the address that was dialled, or else resolves the name',
+  ),
   endpoints: z.array(workloadEntrySpec).max(4096),
   workloadSelector: labelsSelector,
   exportTo: serviceExportTo,

@@ -2,7 +2,7 @@
 import { z } from 'zod';
 import { count, fields, flag, labels, port, portOrZero, string, text, textOrEmpty } from '../schema/fields.ts';
 import { expecting, ipAddress, ipOrCidr, labelKey, objectName, shortName } from '../schema/names.ts';
-import { type Report, ruled } from '../schema/notes.ts';
+import { type Report, ruled, unsupportedValues } from '../schema/notes.ts';
 import { forbid, isSet, unique } from '../schema/rules.ts';
 
 const containerPortName = expecting(
@@ -44,7 +44,7 @@ const spec = fields({
   sessionAffinityConfig: fields({ clientIP: fields({ timeoutSeconds: count.min(1).max(86400) }) }),
   publishNotReadyAddresses: flag,
   trafficDistribution: z.enum(['PreferClose', 'PreferSameZone', 'PreferSameNode']),
-  internalTrafficPolicy: trafficPolicy,
+  internalTrafficPolicy: unsupportedValues(trafficPolicy, ['Local'], 'proxies also use endpoints on other nodes'),
   externalTrafficPolicy: trafficPolicy,
   healthCheckNodePort: portOrZero,
   ipFamilies: z.array(z.enum(['IPv4', 'IPv6'])).max(2),

@@ -33,7 +33,7 @@ export const stringMatch = matchOf(filled, regexProblem);
 const namedMatch = matchOf(filled, (pattern) => (pattern === '*' ? undefined : regexProblem(pattern)));
 
 /** Gateways can route by a token's claims, written as if they were headers. */
-export const isClaimKey = (name: string): boolean => /^@request\.auth\.claims(?:\..+|\[.+\])$/i.test(name);
+const isClaimKey = (name: string): boolean => /^@request\.auth\.claims(?:\..+|\[.+\])$/i.test(name);
 
 const headerMatches = mapOf(
   (name) => (PSEUDO_HEADERS.includes(name) || isClaimKey(name) ? undefined : headerName(name)),

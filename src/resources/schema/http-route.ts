@@ -107,7 +107,9 @@ const redirect = ruled(
     derivePort: z.enum(['FROM_PROTOCOL_DEFAULT', 'FROM_REQUEST_PORT']),
     redirectCode: ruled(count, (code, report) => {
       if (code === 0 || REDIRECT_CODES.includes(code)) return;
-      report[code >= 300 && code <= 399 ? 'warning' : 'error'](`${code} is not ${either(REDIRECT_CODES.map(String))}`);
+      const usual = either(REDIRECT_CODES.map(String));
+      if (code < 300 || code > 399) report.error(`${code} is not ${usual}`);
+      else report.warning(`clients follow only ${usual}`);
     }),
   }),
   atMostOne('uri', 'prefixRewrite'),

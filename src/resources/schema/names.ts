@@ -19,13 +19,13 @@ const isLabelValue = (text: string): boolean => /^(?:[a-z\d](?:[-\w.]{0,61}[a-z\
 const isSubdomain = (text: string): boolean =>
   text.length <= 253 && text.split('.').every((part) => /^[a-z\d](?:[-a-z\d]*[a-z\d])?$/.test(part));
 
-export function isDomain(text: string): boolean {
+function isDomain(text: string): boolean {
   const labels = text.replace(/\.$/, '').split('.');
   return text.length <= 255 && labels.every(isLabel) && !/(?:^|\.)\d+$/.test(text);
 }
 
 /** The first label may be `*`, or start with it. */
-export const isWildcardDomain = (text: string): boolean => isDomain(text.replace(/^\*/, 'x'));
+const isWildcardDomain = (text: string): boolean => isDomain(text.replace(/^\*/, 'x'));
 
 /** Such as `*x.example.com`, which matches inside a label. */
 export const isPartialWildcard = (text: string): boolean => /^\*[^.]/.test(text);
