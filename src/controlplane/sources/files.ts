@@ -7,7 +7,7 @@ import type { Logger } from '../../base/log.ts';
 import { listFiles, readInput, STDIN } from '../../resources/files/inputs.ts';
 import { formatProblem, isError, type Problem } from '../../resources/problem.ts';
 import { findDuplicates, readResources, type ReadResult } from '../../resources/read.ts';
-import type { Source } from '../store/store.ts';
+import type { Resource } from '../../resources/resource.ts';
 
 const POLL_MS = 100;
 /** An editor may empty or remove a file and then write it. Its policies must not lapse in between. */
@@ -19,7 +19,7 @@ const EMPTY = 'empty';
 export interface FileSourceOptions {
   /** As given to `-f`. */
   readonly paths: readonly string[];
-  readonly source: Source;
+  readonly source: { replace(resources: Resource[]): void };
   readonly log: Logger;
 }
 
