@@ -7,7 +7,11 @@ interface CommandEntry {
 }
 
 export const COMMANDS: Record<string, CommandEntry> = {
+  demo: { summary: 'Start a sample shop in a local mesh, and show it at work', load: () => import('./demo.ts') },
+  up: { summary: 'Run a local mesh from files', load: () => import('./up.ts') },
+  run: { summary: 'Join one process to a running local mesh', load: () => import('./run.ts') },
   validate: { summary: 'Check each resource by itself', load: () => import('./validate.ts') },
+  controlplane: { summary: 'Run the control plane', load: () => import('./controlplane.ts') },
   sidecar: { summary: "Run one workload's proxy", load: () => import('./sidecar.ts') },
   capture: {
     summary: "Redirect this network namespace's traffic to the sidecar (a pod's init step)",

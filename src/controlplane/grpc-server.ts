@@ -1,11 +1,9 @@
-// One TLS port for both services. A client certificate is asked for but not demanded, since identity is how a proxy
-// gets its first one; discovery demands it for each call.
+// One TLS port for all services. A client certificate is asked for but not demanded, since identity is how a proxy
+// gets its first one; the others demand it for each call.
 import { X509Certificate } from 'node:crypto';
 import net from 'node:net';
 import type { SecureContextOptions } from 'node:tls';
-import { Server, ServerCredentials, type ServerDuplexStream } from '@grpc/grpc-js';
-import { type DiscoveryServiceServer, DiscoveryServiceService } from '#proto/discovery';
-import { type IdentityServiceServer, IdentityServiceService } from '#proto/identity';
+import { Server, ServerCredentials, type ServerDuplexStream, type ServiceDefinition, type UntypedServiceImplementation } from '@grpc/grpc-js';
 import { CONTROL_PLANE_NAME, KEEPALIVE_OPTIONS } from '../base/control-channel.ts';
 import { listen } from '../base/listen.ts';
 import type { Logger } from '../base/log.ts';
@@ -17,8 +15,7 @@ export interface GrpcServerOptions {
   address: string;
   port: number;
   authority: CertificateAuthority;
-  identity: IdentityServiceServer;
-  discovery: DiscoveryServiceServer;
+  services: [ServiceDefinition, UntypedServiceImplementation][];
   log: Logger;
 }
 
@@ -73,8 +70,7 @@ export async function startGrpcServer(options: GrpcServerOptions): Promise<GrpcS
     'grpc.max_connection_idle_ms': IDLE_TIMEOUT_MS,
     'grpc.enable_channelz': 0,
   });
-  server.addService(IdentityServiceService, options.identity);
-  server.addService(DiscoveryServiceService, options.discovery);
+  for (const [definition, handlers] of options.services) server.addService(definition, handlers);
 
   // The listener is our own, for a limit on connections and a clear error when the port is taken.
   const credentials = new RotatingCredentials();

@@ -9,8 +9,8 @@ import { credentials, Metadata, status } from '@grpc/grpc-js';
 import pino from 'pino';
 import { Registry } from 'prom-client';
 import { Peer } from '#proto/common';
-import { DiscoveryServiceClient, WatchRequest, WatchResponse } from '#proto/discovery';
-import { IdentityServiceClient } from '#proto/identity';
+import { DiscoveryServiceClient, DiscoveryServiceService, WatchRequest, WatchResponse } from '#proto/discovery';
+import { IdentityServiceClient, IdentityServiceService } from '#proto/identity';
 import { CONTROL_PLANE_NAME } from '../../src/base/control-channel.ts';
 import { CertificateAuthority } from '../../src/controlplane/ca/authority.ts';
 import { identityService } from '../../src/controlplane/ca/identity-service.ts';
@@ -57,7 +57,7 @@ async function startCa(t: TestContext, certTtlMs = 60_000) {
   };
   const address = `${randomSubnet()}.1`;
   const serve = async (port: number) => {
-    const server = await startGrpcServer({ address, port, authority, identity, discovery: { watch }, log });
+    const server = await startGrpcServer({ address, port, authority, services: [[IdentityServiceService, identity], [DiscoveryServiceService, { watch }]], log });
     t.after(() => server.close());
     return server;
   };

@@ -16,6 +16,7 @@ export function get(url, headers = {}) {
 /** Answers each request with what `handle` returns for it: `{ status, type, body }`. */
 export function serve(handle) {
   const server = http.createServer(async (request, response) => {
+    if (request.url === '/healthz') return response.end('ok\n');
     try {
       const { status = 200, type = 'text/plain', body } = await handle(request);
       response.writeHead(status, { 'content-type': `${type}; charset=utf-8` }).end(body);

@@ -1,0 +1,33 @@
+import { type Command, Option } from 'commander';
+import { createLogger } from '../base/log.ts';
+import { startLocalControlPlane } from '../controlplane/local.ts';
+import { FileSource } from '../controlplane/sources/files.ts';
+import { Store } from '../controlplane/store/store.ts';
+import { receiveResources } from '../local/relay.ts';
+import { addMeshOptions, type MeshFlags } from './mesh-options.ts';
+import { shutdownRequested } from './shutdown.ts';
+
+async function run(flags: MeshFlags & { supervised?: boolean }, command: Command): Promise<void> {
+  const { address, state, trustDomain, certTtl: certTtlMs, filename: paths } = flags;
+  const log = createLogger('controlplane', flags.logLevel);
+  const store = new Store({ local: true });
+  if (paths) await FileSource.start({ paths, source: store.addSource(), log });
+  else if (flags.supervised && process.send) receiveResources(store.addSource());
+  else command.error("error: required option '-f, --filename <path>' not specified");
+
+  const stopping = shutdownRequested();
+  const starting = store
+    .whenSynced()
+    .then(() => startLocalControlPlane({ address, state, trustDomain, certTtlMs, store, log }));
+  const controlPlane = await Promise.race([starting, stopping]);
+  if (controlPlane) log.info({ address, trustDomain }, 'serving');
+  await stopping;
+  controlPlane?.close();
+  process.exit(0);
+}
+
+export function define(command: Command): void {
+  addMeshOptions(command)
+    .addOption(new Option('--supervised', 'take the resources from `weft up`').hideHelp())
+    .action(run);
+}

@@ -1,0 +1,61 @@
+import fs from 'node:fs';
+import type { Command } from 'commander';
+import { createLogger } from '../base/log.ts';
+import { PORTS } from '../base/ports.ts';
+import { tokenFile } from '../controlplane/ca/local-tokens.ts';
+import { openState, rootCertFile } from '../controlplane/ca/state.ts';
+import { FileSource } from '../controlplane/sources/files.ts';
+import { workloadOfEntry } from '../controlplane/store/workload.ts';
+import { LocalMesh } from '../local/mesh.ts';
+import type { SidecarPlan } from '../local/placement.ts';
+import type { ResourceOf } from '../resources/resource.ts';
+import { addMeshOptions, type MeshFlags } from './mesh-options.ts';
+import { filesOption } from './options.ts';
+import { shutdownRequested } from './shutdown.ts';
+
+/** The script that is running. */
+export const weftScript = (): string => fs.realpathSync(process.argv[1] ?? '');
+
+function planOf({ metadata, spec }: ResourceOf<'WorkloadEntry'>): SidecarPlan | undefined {
+  const { addresses: [address], serviceAccount, sidecarPort } = workloadOfEntry(metadata, spec, true);
+  if (!address || sidecarPort === 0) return undefined;
+  const { namespace, name } = metadata;
+  return { namespace, name, serviceAccount, address, portOffset: sidecarPort - PORTS.inbound };
+}
+
+/** Runs a local mesh until it is told to stop. `onReady` is called once it works. */
+export async function runMesh(flags: MeshFlags, onReady: () => void | Promise<void>): Promise<void> {
+  const { state, address, trustDomain, logLevel, filename: paths = [] } = flags;
+  const log = createLogger('up', logLevel);
+  const mesh = new LocalMesh({
+    weft: weftScript(),
+    state,
+    address,
+    trustDomain,
+    certTtlMs: flags.certTtl,
+    logLevel,
+    rootCertFile: rootCertFile(state),
+    tokenFile: (plan) => tokenFile(state, plan),
+    planOf,
+    log,
+  });
+  const files = await FileSource.start({ paths, source: { replace: (resources) => mesh.setResources(resources) }, log });
+  // Whoever read the ready line may have closed the pipe.
+  process.stdout.on('error', () => {});
+  const stopping = shutdownRequested().then(() => false);
+  try {
+    openState(state, trustDomain);
+    if (await Promise.race([mesh.start().then(() => true), stopping])) await Promise.race([onReady(), stopping]);
+    await stopping;
+  } finally {
+    files.stop();
+    await mesh.stop();
+  }
+}
+
+export function define(command: Command): void {
+  addMeshOptions(command, filesOption().makeOptionMandatory()).action(async (flags: MeshFlags) => {
+    await runMesh(flags, () => void process.stdout.write('weft: ready\n'));
+    process.exit(0);
+  });
+}

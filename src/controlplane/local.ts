@@ -1,0 +1,52 @@
+// The control plane of a local mesh: its secrets are in the state directory, and it signs the tokens itself.
+import { InputError, messageOf } from '../base/errors.ts';
+import type { Logger } from '../base/log.ts';
+import type { Caller } from './ca/authenticator.ts';
+import { CertificateAuthority } from './ca/authority.ts';
+import { localAuthenticator, TokenFiles, type TokenSubject } from './ca/local-tokens.ts';
+import { openState } from './ca/state.ts';
+import { peerOf } from './compile/identity.ts';
+import { type ControlPlane, startControlPlane } from './server.ts';
+import type { Store } from './store/store.ts';
+
+export interface LocalControlPlaneOptions {
+  address: string;
+  state: string;
+  trustDomain: string;
+  certTtlMs: number;
+  /** Already synced. */
+  store: Store;
+  log: Logger;
+}
+
+function tokenSubjects(store: Store): TokenSubject[] {
+  return [...store.workloads.all()]
+    .filter(({ sidecarPort }) => sidecarPort > 0)
+    .map(({ metadata: { namespace, name }, serviceAccount }) => ({ namespace, name, serviceAccount }));
+}
+
+export async function startLocalControlPlane(options: LocalControlPlaneOptions): Promise<ControlPlane> {
+  const { address, state, trustDomain, certTtlMs, store, log } = options;
+  const { issuer, tokenKey, sessionKey } = openState(state, trustDomain);
+  const authority = new CertificateAuthority({ issuer, trustDomain, certTtlMs });
+  const authenticator = localAuthenticator(tokenKey, (namespace, name): Caller | undefined => {
+    const workload = store.workloadsNamed(namespace, name).find(({ meshed }) => meshed);
+    return workload && { namespace, serviceAccount: workload.serviceAccount, peer: peerOf(workload, trustDomain) };
+  });
+
+  const tokens = new TokenFiles(state, tokenKey);
+  const writeTokens = (): Promise<void> =>
+    tokens.update(tokenSubjects(store)).catch((error: unknown) => {
+      throw new InputError(`cannot write the tokens in ${state}: ${messageOf(error)}`);
+    });
+  const stopWriting = store.onChange(() => void writeTokens().catch((error) => log.error(messageOf(error))));
+  await writeTokens();
+
+  const server = await startControlPlane({ address, store, authority, authenticator, sessionKey, log });
+  return {
+    close() {
+      stopWriting();
+      server.close();
+    },
+  };
+}

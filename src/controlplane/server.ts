@@ -1,0 +1,59 @@
+// The control plane, assembled. Where its resources, its CA and its tokens come from is the caller's business.
+import { collectDefaultMetrics, Registry } from 'prom-client';
+import { DiscoveryServiceService } from '#proto/discovery';
+import { IdentityServiceService } from '#proto/identity';
+import { ReportServiceService } from '#proto/telemetry';
+import type { Logger } from '../base/log.ts';
+import { PORTS } from '../base/ports.ts';
+import { registerDiscoveryMetrics } from './admin/discovery-metrics.ts';
+import { startAdminServer } from './admin/server.ts';
+import type { Authenticator } from './ca/authenticator.ts';
+import type { CertificateAuthority } from './ca/authority.ts';
+import { identityService } from './ca/identity-service.ts';
+import { Compiler } from './compile/compiler.ts';
+import { DiscoveryServer } from './discovery/server.ts';
+import { callerOf, type GrpcServerOptions, startGrpcServer } from './grpc-server.ts';
+import { ReportServer } from './reports/server.ts';
+import type { Store } from './store/store.ts';
+
+export interface ControlPlaneOptions {
+  address: string;
+  store: Store;
+  authority: CertificateAuthority;
+  authenticator: Authenticator;
+  sessionKey: Buffer;
+  log: Logger;
+}
+
+export interface ControlPlane {
+  close(): void;
+}
+
+export async function startControlPlane(options: ControlPlaneOptions): Promise<ControlPlane> {
+  const { address, store, authority, authenticator, sessionKey, log } = options;
+  const { trustDomain } = authority;
+  const metrics = new Registry();
+  collectDefaultMetrics({ register: metrics });
+
+  const compiler = new Compiler(store, { trustDomain, sessionKey, roots: authority.issuer.roots });
+  const stopFollowingRoots = authority.onIssuerChange(() => compiler.setRoots(authority.issuer.roots));
+  const discovery = new DiscoveryServer({ store, compiler, authenticate: (call) => callerOf(call, trustDomain), log });
+  registerDiscoveryMetrics(discovery, metrics);
+  const reports = new ReportServer((call) => callerOf(call, trustDomain));
+
+  const parts: ControlPlane[] = [{ close: stopFollowingRoots }, discovery, reports];
+  const close = (): void => parts.forEach((part) => part.close());
+  try {
+    const services: GrpcServerOptions['services'] = [
+      [IdentityServiceService, identityService({ authority, authenticator, metrics, log })],
+      [DiscoveryServiceService, discovery.handlers],
+      [ReportServiceService, reports.handlers],
+    ];
+    parts.push(await startGrpcServer({ address, port: PORTS.controlPlane, authority, services, log }));
+    parts.push(await startAdminServer({ address, port: PORTS.admin, metrics, isReady: () => store.synced, log }));
+  } catch (error) {
+    close();
+    throw error;
+  }
+  return { close };
+}

@@ -1,0 +1,41 @@
+// The command lines of a local mesh's processes.
+import { joinHostPort } from '../base/address.ts';
+import type { LogLevel } from '../base/log.ts';
+import { PORTS } from '../base/ports.ts';
+import type { SidecarPlan } from './placement.ts';
+
+/** V8 would let the young generation grow to 48 MB in every sidecar. A proxy's garbage dies young enough for less. */
+const SIDECAR_NODE_FLAGS = ['--max-semi-space-size=4'];
+
+export interface LaunchOptions {
+  /** The script of the `weft` command. */
+  weft: string;
+  state: string;
+  /** The control plane's. */
+  address: string;
+  trustDomain: string;
+  certTtlMs: number;
+  logLevel: LogLevel;
+  rootCertFile: string;
+  tokenFile(plan: SidecarPlan): string;
+}
+
+const flags = (values: Record<string, string | number>): string[] =>
+  Object.entries(values).flatMap(([name, value]) => [`--${name}`, String(value)]);
+
+export function controlPlaneArgs({ weft, state, address, trustDomain, certTtlMs, logLevel }: LaunchOptions): string[] {
+  const values = { state, address, 'trust-domain': trustDomain, 'cert-ttl': `${certTtlMs}ms`, 'log-level': logLevel };
+  return [weft, 'controlplane', '--supervised', ...flags(values)];
+}
+
+export function sidecarArgs(options: LaunchOptions, plan: SidecarPlan): string[] {
+  const values = {
+    address: plan.address,
+    'port-offset': plan.portOffset,
+    'control-plane': joinHostPort(options.address, PORTS.controlPlane),
+    'root-cert': options.rootCertFile,
+    'token-file': options.tokenFile(plan),
+    'log-level': options.logLevel,
+  };
+  return [...SIDECAR_NODE_FLAGS, options.weft, 'sidecar', ...flags(values)];
+}
