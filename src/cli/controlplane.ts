@@ -15,7 +15,8 @@ async function run(flags: MeshFlags & { supervised?: boolean }, command: Command
   else if (flags.supervised && process.send) receiveResources(store.addSource());
   else command.error("error: required option '-f, --filename <path>' not specified");
 
-  const stopping = shutdownRequested();
+  // Ctrl-C reaches a whole local mesh at once, and its supervisor stops the control plane last.
+  const stopping = shutdownRequested({ ignoreInterrupt: flags.supervised });
   const starting = store
     .whenSynced()
     .then(() => startLocalControlPlane({ address, state, trustDomain, certTtlMs, store, log }));

@@ -61,7 +61,11 @@ async function demo({ address, singleAddress = false, logLevel }: DemoFlags): Pr
 
 export function define(command: Command): void {
   command
-    .option('--address <ip>', "the control plane's address; the shop takes the next ones (default: a free one)", loopbackArgument)
+    .option(
+      '--address <ip>',
+      "the control plane's address; the shop takes the next ones (default: a free one)",
+      loopbackArgument,
+    )
     .option('--single-address', 'run everything on one address, as is done anyway where there is only 127.0.0.1')
     .addOption(logLevelOption().default('warn'))
     .action(demo);

@@ -21,7 +21,8 @@ const MIN_CERT_TTL_MS = 1000;
 const MAX_CERT_TTL_MS = 90 * 24 * 3600_000;
 
 function addressArgument(text: string): string {
-  if (parseIp(ipArgument(text))?.value === 0n) throw new InvalidArgumentError('Sidecars dial it, so it must be one address.');
+  if (parseIp(ipArgument(text))?.value === 0n)
+    throw new InvalidArgumentError('Sidecars dial it, so it must be one address.');
   return text;
 }
 

@@ -57,7 +57,11 @@ export function define(command: Command): void {
     .option('-n, --namespace <name>', 'its namespace', 'default')
     .option('--service-account <name>', 'the account in its identity', 'default')
     .option('-l, --label <key=value>', 'a label, by which Services and policies select it (repeatable)', labelsArgument)
-    .option('-p, --port <[name=]port>', 'a port that it serves; the first sets HOST and PORT (repeatable)', portArgument)
+    .option(
+      '-p, --port <[name=]port>',
+      'a port that it serves; the first sets HOST and PORT (repeatable)',
+      portArgument,
+    )
     .option('--address <ip>', 'its address in 127.0.0.0/8 (default: a free one)', loopbackArgument)
     .action(run);
 }

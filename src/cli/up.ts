@@ -17,7 +17,11 @@ import { shutdownRequested } from './shutdown.ts';
 export const weftScript = (): string => fs.realpathSync(process.argv[1] ?? '');
 
 function planOf({ metadata, spec }: ResourceOf<'WorkloadEntry'>): SidecarPlan | undefined {
-  const { addresses: [address], serviceAccount, sidecarPort } = workloadOfEntry(metadata, spec, true);
+  const {
+    addresses: [address],
+    serviceAccount,
+    sidecarPort,
+  } = workloadOfEntry(metadata, spec, true);
   if (!address || sidecarPort === 0) return undefined;
   const { namespace, name } = metadata;
   return { namespace, name, serviceAccount, address, portOffset: sidecarPort - PORTS.inbound };
@@ -39,7 +43,11 @@ export async function runMesh(flags: MeshFlags, onReady: () => void | Promise<vo
     planOf,
     log,
   });
-  const files = await FileSource.start({ paths, source: { replace: (resources) => mesh.setResources(resources) }, log });
+  const files = await FileSource.start({
+    paths,
+    source: { replace: (resources) => mesh.setResources(resources) },
+    log,
+  });
   // Whoever read the ready line may have closed the pipe.
   process.stdout.on('error', () => {});
   const stopping = shutdownRequested().then(() => false);

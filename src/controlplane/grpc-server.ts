@@ -3,7 +3,13 @@
 import { X509Certificate } from 'node:crypto';
 import net from 'node:net';
 import type { SecureContextOptions } from 'node:tls';
-import { Server, ServerCredentials, type ServerDuplexStream, type ServiceDefinition, type UntypedServiceImplementation } from '@grpc/grpc-js';
+import {
+  Server,
+  ServerCredentials,
+  type ServerDuplexStream,
+  type ServiceDefinition,
+  type UntypedServiceImplementation,
+} from '@grpc/grpc-js';
 import { CONTROL_PLANE_NAME, KEEPALIVE_OPTIONS } from '../base/control-channel.ts';
 import { listen } from '../base/listen.ts';
 import type { Logger } from '../base/log.ts';

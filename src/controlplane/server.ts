@@ -41,7 +41,7 @@ export async function startControlPlane(options: ControlPlaneOptions): Promise<C
   registerDiscoveryMetrics(discovery, metrics);
   const reports = new ReportServer((call) => callerOf(call, trustDomain));
 
-  const parts: ControlPlane[] = [{ close: stopFollowingRoots }, discovery, reports];
+  const parts: ControlPlane[] = [{ close: stopFollowingRoots }, discovery];
   const close = (): void => parts.forEach((part) => part.close());
   try {
     const services: GrpcServerOptions['services'] = [
@@ -50,7 +50,7 @@ export async function startControlPlane(options: ControlPlaneOptions): Promise<C
       [ReportServiceService, reports.handlers],
     ];
     parts.push(await startGrpcServer({ address, port: PORTS.controlPlane, authority, services, log }));
-    parts.push(await startAdminServer({ address, port: PORTS.admin, metrics, isReady: () => store.synced, log }));
+    parts.push(await startAdminServer({ address, port: PORTS.admin, metrics, isReady: () => discovery.ready, log }));
   } catch (error) {
     close();
     throw error;

@@ -6,7 +6,14 @@ import { formatIp, joinHostPort, parseIp } from '../base/address.ts';
 import { InputError } from '../base/errors.ts';
 import type { Logger } from '../base/log.ts';
 import { Child } from './child.ts';
-import { CONTROL_PLANE_PORTS, type Place, PORT_OFFSET_ANNOTATION, PORT_OFFSET_STEP, portsOf, proxyOf } from './placement.ts';
+import {
+  CONTROL_PLANE_PORTS,
+  type Place,
+  PORT_OFFSET_ANNOTATION,
+  PORT_OFFSET_STEP,
+  portsOf,
+  proxyOf,
+} from './placement.ts';
 import { assertBindable, availability, untilReady } from './probes.ts';
 import { meshEnvironment } from './run-command.ts';
 
@@ -28,8 +35,8 @@ const APP_PORT = 8080;
 /** Clear of the ports that a developer's own servers tend to have on 127.0.0.1. */
 const FIRST_SHARED_APP_PORT = 15080;
 const FIRST_SUBNET = 80;
-/** The applications know nothing of the demo, so this makes them exit when it does. */
-const EXIT_WITH_PARENT = 'data:text/javascript,process.on("disconnect",()=>process.exit())';
+/** The applications know nothing of the demo, so this makes them exit when it does, and not at its Ctrl-C. */
+const EXIT_WITH_PARENT = 'data:text/javascript,process.on("disconnect",()=>process.exit()).on("SIGINT",()=>{})';
 
 export const urlOf = ({ address, port }: ShopWorkload): string => `http://${joinHostPort(address, port)}/`;
 

@@ -21,7 +21,9 @@ async function countVersions(url: string, headers?: Record<string, string>): Pro
     const version = /^Catalog (v\d+)/.exec((await get(url, headers)).body)?.[1] ?? 'failed';
     counts.set(version, (counts.get(version) ?? 0) + 1);
   }
-  return Array.from(counts, ([version, count]) => `${version}: ${count}`).sort().join(', ');
+  return Array.from(counts, ([version, count]) => `${version}: ${count}`)
+    .sort()
+    .join(', ');
 }
 
 export function describeWorkloads(workloads: readonly ShopWorkload[]): string {
@@ -40,7 +42,12 @@ export async function showShop(workloads: readonly ShopWorkload[], say: (text: s
   say(indent((await get(urlOf(find(workloads, 'crawler')))).body));
 }
 
-export function suggestions(workloads: readonly ShopWorkload[], directory: string, state: string, script: string): string {
+export function suggestions(
+  workloads: readonly ShopWorkload[],
+  directory: string,
+  state: string,
+  script: string,
+): string {
   const weft = `node ${quoted(script)}`;
   const storefront = urlOf(find(workloads, 'storefront'));
   const file = (name: string): string => path.join(directory, 'mesh', name);

@@ -9,7 +9,16 @@ import { Child } from './child.ts';
 import { claimState } from './control-socket.ts';
 import { type JoinRequest, type Membership, serveJoin } from './join.ts';
 import { controlPlaneArgs, type LaunchOptions, sidecarArgs } from './launch.ts';
-import { admit, CONTROL_PLANE_PORTS, nameOf, pickPlace, type Place, PORT_OFFSET_ANNOTATION, proxyOf, type SidecarPlan } from './placement.ts';
+import {
+  admit,
+  CONTROL_PLANE_PORTS,
+  nameOf,
+  pickPlace,
+  type Place,
+  PORT_OFFSET_ANNOTATION,
+  proxyOf,
+  type SidecarPlan,
+} from './placement.ts';
 import { assertBindable, untilReady } from './probes.ts';
 import { changeBetween, type Resources } from './relay.ts';
 import { Sidecars } from './sidecars.ts';
@@ -174,7 +183,10 @@ export class LocalMesh {
       throw new InputError(`the mesh already has a ${id}. Choose another --name.`);
     }
     const plan = this.#options.planOf(entry);
-    if (!plan) throw new InputError('that workload would have no sidecar: it needs an address in 127.0.0.0/8, and must not opt out by label');
+    if (!plan)
+      throw new InputError(
+        'that workload would have no sidecar: it needs an address in 127.0.0.0/8, and must not opt out by label',
+      );
     this.#joined.set(id, entry);
     this.#reconcile();
     return { id, plan };

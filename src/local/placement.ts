@@ -42,7 +42,9 @@ export function admit(
   plans: readonly SidecarPlan[],
   controlPlaneAddress: string,
 ): { admitted: SidecarPlan[]; problems: string[] } {
-  const owners = new Map(CONTROL_PLANE_PORTS.map((port) => [joinHostPort(controlPlaneAddress, port), 'the control plane']));
+  const owners = new Map(
+    CONTROL_PLANE_PORTS.map((port) => [joinHostPort(controlPlaneAddress, port), 'the control plane']),
+  );
   const admitted: SidecarPlan[] = [];
   const problems: string[] = [];
   for (const plan of plans) {

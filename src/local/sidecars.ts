@@ -78,7 +78,10 @@ export class Sidecars {
 
   #retire(sidecar: Sidecar, noticeMs: number): void {
     const stopped = noticeMs > 0 ? sleep(noticeMs).then(() => sidecar.child.stop()) : sidecar.child.stop();
-    this.#retiring.set(sidecar, stopped.finally(() => this.#retiring.delete(sidecar)));
+    this.#retiring.set(
+      sidecar,
+      stopped.finally(() => this.#retiring.delete(sidecar)),
+    );
   }
 
   /** Waits only for a sidecar of ours that is on its way out. Any other holder is an error. */

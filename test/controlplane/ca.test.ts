@@ -57,7 +57,16 @@ async function startCa(t: TestContext, certTtlMs = 60_000) {
   };
   const address = `${randomSubnet()}.1`;
   const serve = async (port: number) => {
-    const server = await startGrpcServer({ address, port, authority, services: [[IdentityServiceService, identity], [DiscoveryServiceService, { watch }]], log });
+    const server = await startGrpcServer({
+      address,
+      port,
+      authority,
+      services: [
+        [IdentityServiceService, identity],
+        [DiscoveryServiceService, { watch }],
+      ],
+      log,
+    });
     t.after(() => server.close());
     return server;
   };
@@ -137,7 +146,9 @@ test('a state that cannot be used is explained, and left as it is', (t) => {
 test('the identity comes from the token, whatever the request asks for', needs('openssl'), async (t) => {
   const { sign, tokenKey } = await startCa(t);
   const wish = `subjectAltName=URI:spiffe://cluster.local/ns/shop/sa/admin,DNS:${CONTROL_PLANE_NAME}`;
-  const leaf = new X509Certificate(await sign(await signToken(tokenKey, cart), opensslCsr(KEY_TYPES.ecdsa, '-addext', wish)));
+  const leaf = new X509Certificate(
+    await sign(await signToken(tokenKey, cart), opensslCsr(KEY_TYPES.ecdsa, '-addext', wish)),
+  );
   assert.deepEqual([leaf.subjectAltName, leaf.subject, leaf.ca], [`URI:${CART_ID}`, undefined, false]);
 });
 
@@ -161,7 +172,10 @@ test('discovery takes only a certificate of this mesh', async (t) => {
   assert.deepEqual(await openStream(t, client.target())(), [CART_ID, 'cart-0']);
   await assert.rejects(openStream(t, target())(), { code: status.UNAUTHENTICATED });
   const key = generateKey();
-  for (const [issuer, trustDomain] of [[new Issuer(createRoot(DOMAIN)), DOMAIN], [authority.issuer, 'other']] as const) {
+  for (const [issuer, trustDomain] of [
+    [new Issuer(createRoot(DOMAIN)), DOMAIN],
+    [authority.issuer, 'other'],
+  ] as const) {
     const { chain } = issuer.issueWorkload(key, { ...cart, trustDomain }, Peer.create(), 60_000);
     await assert.rejects(openStream(t, target(privateKeyPem(key), chain))(), /client certificate|trust domain|dropped/);
   }
@@ -194,7 +208,9 @@ test('a proxy recovers after expiry, with a new root and token from its files', 
   accounts.set('shop/cart-0', 'basket');
   fs.writeFileSync(files.tokenFile, `${await signToken(tokenKey, { ...cart, serviceAccount: 'basket' })}\n`);
   fs.writeFileSync(files.rootCertFile, authority.issuer.roots);
-  await eventually(() => assert.equal(renewed.mock.calls[0].arguments[0].id, 'spiffe://cluster.local/ns/shop/sa/basket'));
+  await eventually(() =>
+    assert.equal(renewed.mock.calls[0].arguments[0].id, 'spiffe://cluster.local/ns/shop/sa/basket'),
+  );
   assert.ok(new X509Certificate(client.current.chain).verify(new X509Certificate(authority.issuer.roots).publicKey));
 });
 
