@@ -37,13 +37,15 @@ PeerAuthentication root/a: {mtls: {mode: STRICT}}`,
         inbound: {ports: [{protocol: PROTOCOL_TCP, defaultEndpoint: ':1', pool: {maxConnections: 4}}]}}`,
     },
     'an ingress listener with TLS fails closed': {
-      given: 'Sidecar a: {ingress: [{port: {number: 1, protocol: TLS}, tls: {mode: SIMPLE, serverCertificate: a, privateKey: b}}]}',
+      given:
+        'Sidecar a: {ingress: [{port: {number: 1, protocol: TLS}, tls: {mode: SIMPLE, serverCertificate: a, privateKey: b}}]}',
       want: "{inbound: {portMtls: {'1': MTLS_MODE_STRICT}}}",
     },
   },
 );
 
-const tcpEntry = (name: string, extra = '') => `ServiceEntry ${name}: {hosts: [${name}.test], ports: [{name: p, number: 5432, protocol: TCP}], ${extra}}`;
+const tcpEntry = (name: string, extra = '') =>
+  `ServiceEntry ${name}: {hosts: [${name}.test], ports: [{name: p, number: 5432, protocol: TCP}], ${extra}}`;
 
 table(
   {},
@@ -63,9 +65,21 @@ Service c: {clusterIP: 10.1.0.1, ports: [{port: 80}]}`,
       key: 'address/127.2.0.1',
       want: `{workloadPorts: [{number: 5432, headlessHost: ${fqdn('db')}}, {}]}`,
     },
-    'a Sidecar hides it': { given: 'Sidecar a: {egress: [{hosts: [other/*]}]}', key: 'address/127.2.0.1', want: 'null' },
-    'a shared address is nobody’s': { given: 'WorkloadEntry x: {address: 127.2.0.1}', key: 'address/127.2.0.1', want: 'null' },
-    'a TCP port without addresses is claimed': { given: tcpEntry('a'), key: 'port/5432', want: '{tcpHost: a.test, namedByTraffic: false}' },
+    'a Sidecar hides it': {
+      given: 'Sidecar a: {egress: [{hosts: [other/*]}]}',
+      key: 'address/127.2.0.1',
+      want: 'null',
+    },
+    'a shared address is nobody’s': {
+      given: 'WorkloadEntry x: {address: 127.2.0.1}',
+      key: 'address/127.2.0.1',
+      want: 'null',
+    },
+    'a TCP port without addresses is claimed': {
+      given: tcpEntry('a'),
+      key: 'port/5432',
+      want: '{tcpHost: a.test, namedByTraffic: false}',
+    },
     'but not by a hidden entry': { given: tcpEntry('a', 'exportTo: [other]'), key: 'port/5432', want: 'null' },
     'an HTTP port is named by its traffic': { key: 'port/80', want: "{tcpHost: '', namedByTraffic: true}" },
     'resolution NONE gets no address': { given: tcpEntry('a'), key: 'host/a.test', want: '{addresses: []}' },
@@ -74,13 +88,17 @@ Service c: {clusterIP: 10.1.0.1, ports: [{port: 80}]}`,
 );
 
 test('a host without an address gets one by its name, and keeps it when a newer one wants the same', () => {
-  const created = (name: string, year: number) => tcpEntry(name, `resolution: DNS, $metadata: {creationTimestamp: ${year}-01-01T00:00:00Z}`);
+  const created = (name: string, year: number) =>
+    tcpEntry(name, `resolution: DNS, $metadata: {creationTimestamp: ${year}-01-01T00:00:00Z}`);
   const [older, newer] = ['h408', 'h155'];
   assert.deepEqual(meshOf(created(newer, 2025)).get(`host/${newer}.test`).addresses, ['240.240.86.40']);
   const { get } = meshOf(`${created(older, 2024)}\n${created(newer, 2025)}`);
   const addresses = [older, newer].map((name) => get(`host/${name}.test`).addresses[0]);
   assert.equal(addresses[0], '240.240.86.40');
-  assert.deepEqual(addresses.map((address) => get(`address/${address}`).hosts[0].host), [`${older}.test`, `${newer}.test`]);
+  assert.deepEqual(
+    addresses.map((address) => get(`address/${address}`).hosts[0].host),
+    [`${older}.test`, `${newer}.test`],
+  );
 });
 
 test('the index follows the store by deltas, and ignores a pod in a known block', () => {
@@ -93,7 +111,11 @@ test('the index follows the store by deltas, and ignores a pod in a known block'
     if (change) index.apply(change);
     return change;
   };
-  const hits = () => [index.mayHave('host/a.test'), index.mayHave('port/5432'), index.mayHaveAddress(parseIp('10.9.9.9')!)];
+  const hits = () => [
+    index.mayHave('host/a.test'),
+    index.mayHave('port/5432'),
+    index.mayHaveAddress(parseIp('10.9.9.9')!),
+  ];
   catchUp();
   assert.ok(index.mayHave(`host/${WEB}`) && index.mayHaveAddress(parseIp('127.2.0.1')!));
   apply('WorkloadEntry web-3: {address: 127.2.0.3}');
@@ -110,7 +132,10 @@ test('callers share a result, and a change outdates only what it touches', () =>
   const { store, compiler, apply } = meshOf('Service api: {selector: {app: api}, ports: [{name: http, port: 80}]}');
   const outdated: string[] = [];
   const follow = (namespace: string, key: string) =>
-    watch(() => compiler.resolve(store.workloadsNamed(namespace, 'client')[0], key), () => outdated.push(key));
+    watch(
+      () => compiler.resolve(store.workloadsNamed(namespace, 'client')[0], key),
+      () => outdated.push(key),
+    );
   for (const key of ['proxy', `host/${WEB}`, `service/${WEB}`, `service/${fqdn('api')}`]) {
     const [ours, theirs] = [follow('default', key), follow('other', key)];
     assert.equal(ours.get() === theirs.get(), key !== 'proxy');
@@ -139,16 +164,35 @@ test('after any changes, the tracked result is what a fresh compile gives', () =
     tcpEntry('a', 'resolution: DNS'),
     meshConfig('rootNamespace: root'),
   ].flatMap(resources);
-  const keys = ['proxy', `host/${WEB}`, `service/${WEB}`, 'host/a.test', 'service/a.test', 'address/127.2.0.1', 'address/10.0.0.1', 'port/5432'];
+  const keys = [
+    'proxy',
+    `host/${WEB}`,
+    `service/${WEB}`,
+    'host/a.test',
+    'service/a.test',
+    'address/127.2.0.1',
+    'address/10.0.0.1',
+    'port/5432',
+  ];
   const step = fc.record({ record: fc.constantFrom(...pool), remove: fc.boolean() });
   const property = fc.property(fc.array(step, { minLength: 5, maxLength: 15 }), (steps) => {
     const [tracked, fresh] = [meshOf(), meshOf()];
-    const resolve = ({ store, compiler }: typeof fresh, key: string) => compiler.resolve(store.workloadsNamed('default', 'client')[0], key);
-    const watches = keys.map((key) => watch(() => resolve(tracked, key), () => {}));
+    const resolve = ({ store, compiler }: typeof fresh, key: string) =>
+      compiler.resolve(store.workloadsNamed('default', 'client')[0], key);
+    const watches = keys.map((key) =>
+      watch(
+        () => resolve(tracked, key),
+        () => {},
+      ),
+    );
     for (const { record, remove } of steps) {
       const removes = remove && record.metadata.name !== 'client';
-      for (const { source } of [tracked, fresh]) source.patch(removes ? [] : [record], removes ? [resourceId(record)] : []);
-      assert.deepEqual(watches.map((each) => each.get()), keys.map((key) => resolve(fresh, key)));
+      for (const { source } of [tracked, fresh])
+        source.patch(removes ? [] : [record], removes ? [resourceId(record)] : []);
+      assert.deepEqual(
+        watches.map((each) => each.get()),
+        keys.map((key) => resolve(fresh, key)),
+      );
     }
   });
   fc.assert(property, { seed: 1, numRuns: 40 });

@@ -2,7 +2,8 @@ import { fqdn, meshConfig, table } from './support.ts';
 
 const WEB = fqdn('web');
 const TO_WEB = 'route: [{destination: {host: web}}]';
-const vs = (...rules: string[]) => `VirtualService web: {hosts: [web], http: [${rules.map((rule) => `{${rule}}`).join()}]}`;
+const vs = (...rules: string[]) =>
+  `VirtualService web: {hosts: [web], http: [${rules.map((rule) => `{${rule}}`).join()}]}`;
 const named = (id: string, extra = '', host = WEB) =>
   `VirtualService ${id}: {hosts: ['${host}'], http: [{name: '${id}', directResponse: {status: 200}}], ${extra}}`;
 const API = 'Service api: {selector: {app: api}, ports: [{name: http, port: 9000}]}';
@@ -38,7 +39,10 @@ table(
       given: vs(`match: [{sourceNamespace: other}], ${TO_WEB}`),
       want: "[{source: ''}]",
     },
-    'a VirtualService for gateways alone is left out': { given: named('a', 'gateways: [edge]'), want: "[{source: ''}]" },
+    'a VirtualService for gateways alone is left out': {
+      given: named('a', 'gateways: [edge]'),
+      want: "[{source: ''}]",
+    },
     'name.namespace is not expanded': { given: named('a', '', 'web.default'), want: "[{source: ''}]" },
     'a short host is of its own namespace': { given: named('other/a', '', 'web'), want: "[{source: ''}]" },
     'the oldest wins': {
@@ -54,9 +58,16 @@ ${named('b', '$metadata: {creationTimestamp: 2024-01-01T00:00:00Z}')}`,
       given: [named('a'), named('x/b', 'exportTo: [default]')].join('\n'),
       want: '[{name: x/b}]',
     },
-    'a private one is hidden from others': { given: named('a', 'exportTo: [.]'), caller: 'other/client', want: "[{source: ''}]" },
+    'a private one is hidden from others': {
+      given: named('a', 'exportTo: [.]'),
+      caller: 'other/client',
+      want: "[{source: ''}]",
+    },
     'a wildcard covers a service': { given: named('a', '', '*.svc.cluster.local'), want: '[{name: a}]' },
-    'an exact host beats a wildcard': { given: `${named('a', '', '*.cluster.local')}\n${named('b')}`, want: '[{name: b}]' },
+    'an exact host beats a wildcard': {
+      given: `${named('a', '', '*.cluster.local')}\n${named('b')}`,
+      want: '[{name: b}]',
+    },
     'a delegate narrows its parent and inherits from it': {
       given: `${vs('name: p, match: [{uri: {prefix: /a}, headers: {x: {exact: y}}}], timeout: 2s, delegate: {name: child, namespace: other}')}
 VirtualService other/child: {http: [
@@ -97,7 +108,10 @@ table(
       given: 'DestinationRule web: {host: web, trafficPolicy: {loadBalancer: {consistentHash: {useSourceIp: true}}}}',
       want: '{retry: {avoidTriedEndpoints: false}}',
     },
-    'a timeout too long for a timer is capped': { given: vs(`timeout: 10000h, ${TO_WEB}`), want: '{timeoutMs: 2147483647}' },
+    'a timeout too long for a timer is capped': {
+      given: vs(`timeout: 10000h, ${TO_WEB}`),
+      want: '{timeoutMs: 2147483647}',
+    },
     'setting host rewrites the authority': {
       given: vs(`headers: {request: {set: {Host: a.test}}}, rewrite: {uri: /n}, ${TO_WEB}`),
       want: '{authorityRewrite: a.test, pathRewrite: {kind: {$case: prefix, value: /n}}}',
@@ -171,7 +185,11 @@ VirtualService db: {hosts: [db.test], tcp: [{${TO_WEB}}], tls: [{match: [{sniHos
       caller: 'other/client',
       want: '{ports: [{number: 80}]}',
     },
-    'exportTo hides an entry': { given: entry('exportTo: [.], ports: [{name: a, number: 1}]'), caller: 'other/client', want: 'null' },
+    'exportTo hides an entry': {
+      given: entry('exportTo: [.], ports: [{name: a, number: 1}]'),
+      caller: 'other/client',
+      want: 'null',
+    },
     'the exportTo annotation hides a Service': {
       given: "Service p: {ports: [{port: 1}], $metadata: {annotations: {networking.istio.io/exportTo: '., x'}}}",
       key: `host/${fqdn('p')}`,
@@ -201,7 +219,10 @@ table(
   {
     'a Sidecar imports its own namespace': { given: sidecar('egress: [{hosts: [./*]}]'), want: WEB },
     'what it does not import is unknown': { given: sidecar('egress: [{hosts: [other/*]}]'), want: 'null' },
-    'an exclusion beats an inclusion': { given: sidecar(`egress: [{hosts: ['*/*', '~default/${WEB}']}]`), want: 'null' },
+    'an exclusion beats an inclusion': {
+      given: sidecar(`egress: [{hosts: ['*/*', '~default/${WEB}']}]`),
+      want: 'null',
+    },
     "the root namespace's applies, with . for the caller's": {
       given: sidecar('egress: [{hosts: [./*]}]', 'istio-system/default'),
       caller: 'other/client',

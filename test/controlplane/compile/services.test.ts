@@ -9,9 +9,12 @@ const rule = (policy: string, extra = '', id = 'web', host = WEB) =>
   `DestinationRule ${id}: {host: '${host}', trafficPolicy: {${policy}}, ${extra}}`;
 const limit = (id: string, connections: number, extra = '', host = WEB) =>
   rule(`connectionPool: {tcp: {maxConnections: ${connections}}}`, extra, id, host);
-const web = (extra: string) => `Service web: {selector: {app: web}, ports: [{name: http, port: 80, targetPort: 8080}], ${extra}}`;
-const annotated = (annotations: Record<string, string>) => web(`$metadata: {annotations: ${JSON.stringify(annotations)}}`);
-const PLAIN = "WorkloadEntry web-2: {address: 127.2.0.2, serviceAccount: web, labels: {app: web, sidecar.istio.io/inject: 'false'}}";
+const web = (extra: string) =>
+  `Service web: {selector: {app: web}, ports: [{name: http, port: 80, targetPort: 8080}], ${extra}}`;
+const annotated = (annotations: Record<string, string>) =>
+  web(`$metadata: {annotations: ${JSON.stringify(annotations)}}`);
+const PLAIN =
+  "WorkloadEntry web-2: {address: 127.2.0.2, serviceAccount: web, labels: {app: web, sidecar.istio.io/inject: 'false'}}";
 
 table(
   { key: KEY, at: 'clusters.0' },
@@ -22,9 +25,13 @@ table(
         endpoints: [{address: 127.2.0.1, port: 8080, sidecarPort: 15006, mtls: true, weight: 1, draining: false, locality: {zone: eu-1},
           peer: {name: web-1, canonicalService: web, canonicalRevision: v1}}, {address: 127.2.0.2}]}`,
     },
-    'an entry that opts out is a plain endpoint': { given: PLAIN, want: '{endpoints: [{mtls: true}, {mtls: false, sidecarPort: 0}]}' },
+    'an entry that opts out is a plain endpoint': {
+      given: PLAIN,
+      want: '{endpoints: [{mtls: true}, {mtls: false, sidecarPort: 0}]}',
+    },
     'an offset moves the sidecar, and the account defaults': {
-      given: "WorkloadEntry web-2: {address: 127.2.0.2, labels: {app: web}, $metadata: {annotations: {weft.mesh/port-offset: '100'}}}",
+      given:
+        "WorkloadEntry web-2: {address: 127.2.0.2, labels: {app: web}, $metadata: {annotations: {weft.mesh/port-offset: '100'}}}",
       want: "{endpoints: [{}, {sidecarPort: 15106, peer: {identity: 'spiffe://cluster.local/ns/default/sa/default'}}]}",
     },
     'elsewhere an account or the label makes an entry take mTLS': {
@@ -53,7 +60,10 @@ WorkloadEntry web-2: {address: 127.2.0.2, labels: {app: web}, ports: {main: 9}}`
       given: `${PLAIN}\n${rule('tls: {mode: ISTIO_MUTUAL}')}`,
       want: '{endpoints: [{mtls: true}, {mtls: true}]}',
     },
-    'DISABLE overrides auto mTLS': { given: rule('tls: {mode: DISABLE}'), want: '{endpoints: [{mtls: false}, {mtls: false}]}' },
+    'DISABLE overrides auto mTLS': {
+      given: rule('tls: {mode: DISABLE}'),
+      want: '{endpoints: [{mtls: false}, {mtls: false}]}',
+    },
     'a headless service uses mTLS only if all its endpoints can': {
       given: `${PLAIN}\n${web('clusterIP: None')}`,
       want: '{resolution: RESOLUTION_PASSTHROUGH, endpoints: [{mtls: false}, {mtls: false}]}',
@@ -122,32 +132,50 @@ WorkloadEntry web-2: {address: 127.2.0.2, labels: {app: web}, ports: {main: 9}}`
 table(
   { key: KEY, at: 'clusters.0.pool.maxConnections', caller: 'other/client' },
   {
-    "the caller's namespace comes first, even with a wildcard": { given: `${limit('other/a', 1, '', '*.local')}\n${limit('b', 2)}`, want: '1' },
+    "the caller's namespace comes first, even with a wildcard": {
+      given: `${limit('other/a', 1, '', '*.local')}\n${limit('b', 2)}`,
+      want: '1',
+    },
     "then the service's": { given: `${limit('istio-system/a', 1)}\n${limit('b', 2, '', '*.local')}`, want: '2' },
     'then the root namespace': { given: `${limit('istio-system/a', 1)}\n${limit('b', 2, 'exportTo: [.]')}`, want: '1' },
     'and no other': { given: limit('third/a', 1), want: '0' },
-    'the most specific host wins': { given: `${limit('a', 1, '', '*.local')}\n${limit('b', 2, '', '*.cluster.local')}`, want: '2' },
+    'the most specific host wins': {
+      given: `${limit('a', 1, '', '*.local')}\n${limit('b', 2, '', '*.cluster.local')}`,
+      want: '2',
+    },
     'a matching selector wins': {
       given: `${limit('other/a', 1)}\n${limit('other/b', 2, 'workloadSelector: {matchLabels: {app: visitor}}')}`,
       want: '2',
     },
-    'but only in its own namespace': { given: limit('a', 1, 'workloadSelector: {matchLabels: {app: visitor}}'), want: '0' },
+    'but only in its own namespace': {
+      given: limit('a', 1, 'workloadSelector: {matchLabels: {app: visitor}}'),
+      want: '0',
+    },
   },
 );
 
-const entry = (extra: string) => `ServiceEntry db: {hosts: [db.test], ports: [{name: p, number: 80, targetPort: 443}], ${extra}}`;
+const entry = (extra: string) =>
+  `ServiceEntry db: {hosts: [db.test], ports: [{name: p, number: 80, targetPort: 443}], ${extra}}`;
 const DNS = entry('resolution: DNS');
 const PEM = '-----BEGIN X-----';
-const secret = (id: string) => `Secret ${id}: {$body: {stringData: {tls.crt: '${PEM}c', tls.key: '${PEM}k', ca.crt: '${PEM}a'}}}`;
-const mutual = (extra: string, name = 'creds') => `${DNS}\n${rule(`tls: {mode: MUTUAL, credentialName: ${name}}`, extra, 'db', 'db.test')}`;
+const secret = (id: string) =>
+  `Secret ${id}: {$body: {stringData: {tls.crt: '${PEM}c', tls.key: '${PEM}k', ca.crt: '${PEM}a'}}}`;
+const mutual = (extra: string, name = 'creds') =>
+  `${DNS}\n${rule(`tls: {mode: MUTUAL, credentialName: ${name}}`, extra, 'db', 'db.test')}`;
 const FOR_CLIENT = 'workloadSelector: {matchLabels: {app: client}}';
 
 table(
   { key: 'service/db.test', at: 'clusters.0' },
   {
     'NONE passes through': { given: entry(''), want: '{resolution: RESOLUTION_PASSTHROUGH, endpoints: []}' },
-    'DNS without endpoints resolves the host': { given: DNS, want: '{resolution: RESOLUTION_DNS, endpoints: [{address: db.test, port: 443, peer: null}]}' },
-    'DNS_ROUND_ROBIN takes the first answer': { given: entry('resolution: DNS_ROUND_ROBIN'), want: '{resolution: RESOLUTION_DNS_FIRST}' },
+    'DNS without endpoints resolves the host': {
+      given: DNS,
+      want: '{resolution: RESOLUTION_DNS, endpoints: [{address: db.test, port: 443, peer: null}]}',
+    },
+    'DNS_ROUND_ROBIN takes the first answer': {
+      given: entry('resolution: DNS_ROUND_ROBIN'),
+      want: '{resolution: RESOLUTION_DNS_FIRST}',
+    },
     'an external endpoint gets no auto mTLS': {
       given: entry('resolution: STATIC, endpoints: [{address: 10.0.0.1, ports: {p: 1}, serviceAccount: a, weight: 3}]'),
       want: '{endpoints: [{port: 1, weight: 3, mtls: false}]}',
@@ -169,7 +197,11 @@ table(
       given: `${mutual(FOR_CLIENT)}\n${secret('creds')}`,
       want: `{tls: {clientCertificate: '${PEM}c', privateKey: '${PEM}k', caCertificates: '${PEM}a', unavailable: ''}}`,
     },
-    'another does not': { given: `${mutual(FOR_CLIENT)}\n${secret('creds')}`, caller: 'default/web-1', want: '{tls: null}' },
+    'another does not': {
+      given: `${mutual(FOR_CLIENT)}\n${secret('creds')}`,
+      caller: 'default/web-1',
+      want: '{tls: null}',
+    },
     'without a selector nobody does': {
       given: `${mutual('')}\n${secret('creds')}`,
       want: "{tls: {privateKey: '', unavailable: DestinationRule default/db needs a workloadSelector to use credentialName}}",
@@ -198,7 +230,10 @@ SessionPolicy a: {host: web, mode: BalancerCookie, fallback: false, cookie: {max
       given: 'SessionPolicy a: {host: web, mode: ApplicationCookie, applicationCookie: SID}',
       want: '{applicationCookie: SID, strict: false}',
     },
-    'ClientIP lasts three hours': { given: web('sessionAffinity: ClientIP'), want: '{carrier: {$case: sourceIpIdleMs, value: 10800000}}' },
+    'ClientIP lasts three hours': {
+      given: web('sessionAffinity: ClientIP'),
+      want: '{carrier: {$case: sourceIpIdleMs, value: 10800000}}',
+    },
     "elb's timeout is in minutes": {
       given: annotated({ [AFFINITY]: 'HTTP_COOKIE', [OPTION]: '{"persistence_timeout":"2"}' }),
       want: '{carrier: {value: {maxAgeSeconds: 120}}}',
@@ -219,29 +254,47 @@ test('session digests are a stored format, the same on every port and subset', (
 Service web: {selector: {app: web}, sessionAffinity: ClientIP, ports: [{name: a, port: 1}, {name: b, port: 2}]}
 DestinationRule web: {host: web, subsets: [{name: v1, labels: {version: v1}}]}`).get(KEY);
   assert.equal(session.scope, '6bd8acbe');
-  assert.deepEqual(clusters.map(({ endpoints }) => endpoints[0].sessionToken), Array(4).fill('b4b4a0a7710f0081'));
-  const listed = meshOf(entry('resolution: STATIC, endpoints: [{address: 10.0.0.1, ports: {p: 1}}]')).get('service/db.test');
+  assert.deepEqual(
+    clusters.map(({ endpoints }) => endpoints[0].sessionToken),
+    Array(4).fill('b4b4a0a7710f0081'),
+  );
+  const listed = meshOf(entry('resolution: STATIC, endpoints: [{address: 10.0.0.1, ports: {p: 1}}]')).get(
+    'service/db.test',
+  );
   assert.equal(listed.clusters[0].endpoints[0].sessionToken, 'a24f51104272b317');
 });
 
 const pod = (name: string, address: string, state = {}) => ({
-  ...workloadOfSpec({ name, namespace: 'default' }, { address, labels: { app: 'web' }, serviceAccount: 'web', ports: { http: 1 } }),
+  ...workloadOfSpec(
+    { name, namespace: 'default' },
+    { address, labels: { app: 'web' }, serviceAccount: 'web', ports: { http: 1 } },
+  ),
   kind: 'Pod' as const,
   ...state,
 });
 
 test('pods serve while ready, and drain while they terminate', () => {
   const { source, get } = meshOf();
-  const pods = [pod('a', '10.0.0.1'), pod('b', '10.0.0.2', { ready: false }), pod('c', '10.0.0.3', { terminating: true })];
+  const pods = [
+    pod('a', '10.0.0.1'),
+    pod('b', '10.0.0.2', { ready: false }),
+    pod('c', '10.0.0.3', { terminating: true }),
+  ];
   source.patch(pods, ['WorkloadEntry default/web-1', 'WorkloadEntry default/web-2']);
-  assertShape(get(KEY).clusters[0].endpoints, '[{address: 10.0.0.1, port: 8080, draining: false}, {address: 10.0.0.3, draining: true}]');
+  assertShape(
+    get(KEY).clusters[0].endpoints,
+    '[{address: 10.0.0.1, port: 8080, draining: false}, {address: 10.0.0.3, draining: true}]',
+  );
 });
 
 test('a Service without a selector takes its slices, and knows the pods in them', () => {
   const { source, get } = meshOf('Service web: {ports: [{name: http, port: 80}]}');
   const endpoints = ['10.0.0.1', '10.0.0.9'].map((address) => ({ address, ready: true, terminating: false }));
   const metadata = { name: 'web-x', namespace: 'default' };
-  source.patch([pod('a', '10.0.0.1'), { kind: 'EndpointSlice', metadata, service: 'web', ports: { http: 81 }, endpoints }]);
+  source.patch([
+    pod('a', '10.0.0.1'),
+    { kind: 'EndpointSlice', metadata, service: 'web', ports: { http: 81 }, endpoints },
+  ]);
   assertShape(get(KEY).clusters[0].endpoints, '[{port: 81, mtls: true}, {address: 10.0.0.9, mtls: false}]');
   assertShape(get('proxy', 'default/a').inbound.ports, '[{number: 81, protocol: PROTOCOL_HTTP1}]');
 });

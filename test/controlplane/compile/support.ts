@@ -16,14 +16,20 @@ export function resources(text: string) {
     const [kind, id] = title.split(' ');
     const [name, namespace = 'default'] = id.split('/').reverse();
     const { $metadata, $body, ...spec } = body as Record<string, object>;
-    return { apiVersion: apiVersionOf(kind), kind, metadata: { name, namespace, ...$metadata }, ...($body ?? { spec }) };
+    return {
+      apiVersion: apiVersionOf(kind),
+      kind,
+      metadata: { name, namespace, ...$metadata },
+      ...($body ?? { spec }),
+    };
   });
   const result = readResources(Buffer.from(documents.map((each) => JSON.stringify(each)).join('\n---\n')), 'test');
   assert.deepEqual(result.problems.filter(isError).map(formatProblem), []);
   return result.resources;
 }
 
-export const meshConfig = (mesh: string) => `ConfigMap istio-system/istio: {$body: {data: {mesh: ${JSON.stringify(mesh)}}}}`;
+export const meshConfig = (mesh: string) =>
+  `ConfigMap istio-system/istio: {$body: {data: {mesh: ${JSON.stringify(mesh)}}}}`;
 
 /** Two callers, and a service with two versions. */
 const BASE = resources(`
@@ -36,7 +42,11 @@ WorkloadEntry web-2: {address: 127.2.0.2, labels: {app: web, version: v2}, servi
 
 export function meshOf(yaml = '') {
   const store = new Store({ local: true });
-  const compiler = new Compiler(store, { trustDomain: 'cluster.local', sessionKey: Buffer.alloc(32, 7), roots: 'ROOTS' });
+  const compiler = new Compiler(store, {
+    trustDomain: 'cluster.local',
+    sessionKey: Buffer.alloc(32, 7),
+    roots: 'ROOTS',
+  });
   const source = store.addSource();
   const apply = (text: string) => source.patch(resources(text));
   source.replace([...BASE, ...resources(yaml)]);
@@ -76,7 +86,10 @@ export function table(defaults: Partial<Case>, cases: Record<string, Case>) {
     test(name, () => {
       const { given, key = '', caller, at, want } = { ...defaults, ...own };
       const steps = at ? at.split('.') : [];
-      assertShape(steps.reduce((value, step) => value?.[step], meshOf(given).get(key, caller)), want);
+      assertShape(
+        steps.reduce((value, step) => value?.[step], meshOf(given).get(key, caller)),
+        want,
+      );
     });
   }
 }

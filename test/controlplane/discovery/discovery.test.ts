@@ -21,15 +21,27 @@ const HOST = `host/${fqdn('web')}`;
 const SERVICE = `service/${fqdn('web')}`;
 const API = 'Service api: {selector: {app: api}, ports: [{name: http, port: 80}]}';
 const replica = (n: number) => `WorkloadEntry web-${n}: {address: 127.2.0.${n}, labels: {app: web}}`;
-const routeTo = (host: string, name = '') => `VirtualService web: {hosts: [web], http: [{name: '${name}', route: [{destination: {host: ${host}}}]}]}`;
+const routeTo = (host: string, name = '') =>
+  `VirtualService web: {hosts: [web], http: [{name: '${name}', route: [{destination: {host: ${host}}}]}]}`;
 const log = pino({ level: 'silent' });
-const authority = new CertificateAuthority({ issuer: new Issuer(createRoot('cluster.local')), trustDomain: 'cluster.local', certTtlMs: 600_000 });
+const authority = new CertificateAuthority({
+  issuer: new Issuer(createRoot('cluster.local')),
+  trustDomain: 'cluster.local',
+  certTtlMs: 600_000,
+});
 
 async function start(t: TestContext, mesh = meshOf(API)) {
   const address = `${randomSubnet()}.1`;
   const serve = async (port: number) => {
     const discovery = new DiscoveryServer({ ...mesh, log, authenticate: (call) => callerOf(call, 'cluster.local') });
-    const server = await startGrpcServer({ address, port, authority, identity: {}, discovery: discovery.handlers, log });
+    const server = await startGrpcServer({
+      address,
+      port,
+      authority,
+      identity: {},
+      discovery: discovery.handlers,
+      log,
+    });
     const stop = () => (discovery.close(), server.close());
     t.after(stop);
     return { discovery, stop, port: server.port };
@@ -41,7 +53,11 @@ async function start(t: TestContext, mesh = meshOf(API)) {
     const { chain } = authority.signWorkload(key, { namespace, serviceAccount, peer: Peer.create({ name }) });
     return {
       address: `${address}:${first.port}`,
-      credentials: credentials.createSsl(Buffer.from(authority.issuer.roots), Buffer.from(privateKeyPem(key)), Buffer.from(chain)),
+      credentials: credentials.createSsl(
+        Buffer.from(authority.issuer.roots),
+        Buffer.from(privateKeyPem(key)),
+        Buffer.from(chain),
+      ),
       options: { 'grpc.ssl_target_name_override': CONTROL_PLANE_NAME, 'grpc.enable_http_proxy': 0 },
     };
   }
@@ -61,7 +77,8 @@ async function start(t: TestContext, mesh = meshOf(API)) {
     const client = new DiscoveryClient({ target: () => target(who), log, listener: { prepare, onDisconnect() {} } });
     t.after(() => client.stop());
     client.start();
-    const endpoints = (count: number) => eventually(() => assert.equal(held.get(SERVICE).clusters[0].endpoints.length, count));
+    const endpoints = (count: number) =>
+      eventually(() => assert.equal(held.get(SERVICE).clusters[0].endpoints.length, count));
     return { client, held, updates, endpoints };
   }
 
@@ -103,7 +120,12 @@ test('services come and go with what refers to them', async (t) => {
   const { connect, apply } = await start(t);
   const { client, held } = connect();
   const services = (...names: string[]) =>
-    eventually(() => assert.deepEqual([...held.keys()].filter((key) => key.startsWith('service/')), names.map((name) => `service/${fqdn(name)}`)));
+    eventually(() =>
+      assert.deepEqual(
+        [...held.keys()].filter((key) => key.startsWith('service/')),
+        names.map((name) => `service/${fqdn(name)}`),
+      ),
+    );
   client.subscribe(HOST);
   await services('web');
   apply(routeTo('api'));
@@ -115,9 +137,12 @@ test('services come and go with what refers to them', async (t) => {
 });
 
 test("an authorizer's service comes with the proxy, though a Sidecar hides it", async (t) => {
-  const { connect } = await start(t, meshOf(`${meshConfig(`extensionProviders: [{name: p, envoyExtAuthzHttp: {service: ${fqdn('web')}, port: 80}}]`)}
+  const { connect } = await start(
+    t,
+    meshOf(`${meshConfig(`extensionProviders: [{name: p, envoyExtAuthzHttp: {service: ${fqdn('web')}, port: 80}}]`)}
 AuthorizationPolicy a: {action: CUSTOM, provider: {name: p}, rules: [{}]}
-Sidecar a: {egress: [{hosts: ['~/*']}]}`));
+Sidecar a: {egress: [{hosts: ['~/*']}]}`),
+  );
   const { updates } = connect();
   await eventually(() => assert.deepEqual(updates[0].keys, ['proxy', SERVICE]));
 });
@@ -182,7 +207,12 @@ test('a service cannot be asked for, and subscriptions are bounded', async (t) =
   const { raw, discovery } = await start(t);
   const ports = Array.from({ length: MAX_SUBSCRIPTIONS + 1 }, (_, i) => `port/${1000 + i}`);
   const { responses } = raw({ subscribe: [SERVICE, ...ports], knownVersions: { [SERVICE]: 'old' } });
-  await eventually(() => assert.deepEqual(responses[0].resources.map(({ key }) => key), ['proxy']));
+  await eventually(() =>
+    assert.deepEqual(
+      responses[0].resources.map(({ key }) => key),
+      ['proxy'],
+    ),
+  );
   assert.equal(discovery.counters.subscriptionsIgnored, 2);
   assert.equal(discovery.proxies()[0].subscriptions, MAX_SUBSCRIPTIONS);
 });

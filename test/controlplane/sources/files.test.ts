@@ -8,7 +8,8 @@ import { FileSource } from '../../../src/controlplane/sources/files.ts';
 import { Store } from '../../../src/controlplane/store/store.ts';
 import { eventually } from '../../support/eventually.ts';
 
-const service = (name: string, port = 80) => `{apiVersion: v1, kind: Service, metadata: {name: ${name}}, spec: {ports: [{port: ${port}}]}}\n`;
+const service = (name: string, port = 80) =>
+  `{apiVersion: v1, kind: Service, metadata: {name: ${name}}, spec: {ports: [{port: ${port}}]}}\n`;
 
 function setUp(t: TestContext, files: Record<string, string>) {
   const root = fs.mkdtempSync(path.join(os.tmpdir(), 'weft-files-'));
@@ -22,7 +23,15 @@ function setUp(t: TestContext, files: Record<string, string>) {
   const store = new Store({ local: true });
   const logged: string[] = [];
   const states: string[] = [];
-  store.onChange(() => states.push(store.table('Service').all().map(({ metadata, spec }) => `${metadata.name}:${spec.ports?.[0].port}`).join()));
+  store.onChange(() =>
+    states.push(
+      store
+        .table('Service')
+        .all()
+        .map(({ metadata, spec }) => `${metadata.name}:${spec.ports?.[0].port}`)
+        .join(),
+    ),
+  );
   return {
     at,
     write,
