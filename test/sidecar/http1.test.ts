@@ -28,6 +28,7 @@ const REFUSED = {
   'two lengths': `${POST}Content-Length: 1\r\nContent-Length: 2\r\n\r\nab`,
   'a list of lengths': `${POST}Content-Length: 1, 1\r\n\r\na`,
   'a signed length': `${POST}Content-Length: +1\r\n\r\na`,
+  'a tab after a length': `${POST}Content-Length: 1\t\r\n\r\na`,
   'an unknown coding': `${POST}Transfer-Encoding: xchunked\r\n\r\n0\r\n\r\n`,
   'chunked twice': `${POST}Transfer-Encoding: chunked\r\nTransfer-Encoding: chunked\r\n\r\n0\r\n\r\n`,
   'chunked in HTTP/1.0': 'POST / HTTP/1.0\r\nHost: echo\r\nTransfer-Encoding: chunked\r\n\r\n0\r\n\r\n',

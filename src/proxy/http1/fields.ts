@@ -12,6 +12,7 @@ const FIELD_LINES = /(?:\r\n[!#$%&'*+.^_`|~0-9A-Za-z-]+:[\t\x20-\x7e\x80-\xff]*)
 const DIGITS = /^\d{1,15}$/;
 
 const isBlank = (code: number): boolean => code === 0x20 || code === 0x09;
+const frames = (name: string): boolean => name === 'content-length' || name === 'transfer-encoding';
 const joined = (earlier: string | undefined, value: string): string =>
   earlier === undefined ? value : `${earlier},${value}`;
 const tokensOf = (list: string): string[] =>
@@ -51,6 +52,10 @@ export class Fields {
       const name = text.slice(nameStart, colon);
       const lowerName = name.toLowerCase();
       const value = text.slice(valueStart, valueEnd);
+      // The grammar allows a tab here, but parsers disagree on whether it is part of the value.
+      if (valueEnd < lineEnd && frames(lowerName) && text.slice(valueEnd, lineEnd).includes('\t')) {
+        throw new ProtocolError(`${name} ends in a tab`);
+      }
       if (lowerName === 'connection') connection = joined(connection, value);
       else this.#take(lowerName, name, value);
     }
