@@ -4,7 +4,7 @@ import { Fields } from './fields.ts';
 import { CHUNKED, UNTIL_CLOSE } from './parser.ts';
 import { ProtocolError } from './protocol-error.ts';
 
-const REQUEST_LINE = /^[!#$%&'*+.^_`|~0-9A-Za-z-]+ [\x21\x22\x24-\x7e\x80-\xff]+ HTTP\/1\.[01](?:\r\n|$)/;
+const REQUEST_LINE = /^[!#$%&'*+.^_`|~0-9A-Za-z-]+ [\x21\x22\x24-\x7e]+ HTTP\/1\.[01](?:\r\n|$)/;
 const STATUS_LINE = /^HTTP\/1\.[01] [1-9]\d\d(?: [\t\x20-\x7e\x80-\xff]*)?(?:\r\n|$)/;
 const ABSOLUTE_TARGET = /^http:\/\/([^/?]+)(.*)$/i;
 const AUTHORITY = /^(?:\[[0-9A-Fa-f:.]+\]|[A-Za-z0-9._~!$&'()*+;=%-]*)(?::\d*)?$/;
