@@ -64,13 +64,15 @@ const endToEnd = (raw: string[]) => raw.filter((_, i) => !HOP_BY_HOP.test(raw[i 
 function ours(text: string, splits: number[], readHead) {
   const messages: { line: string; headers: string[]; body: string; trailers: string[] }[] = [];
   let current;
+  let persists = true;
   const finish = (trailers) => {
     messages.push({ ...current, trailers: pairsOf(trailers) });
-    parser.expectHead();
+    if (persists) parser.expectHead();
   };
   const parser = new MessageParser({
     onHead(headText) {
-      const { head, framing } = readHead(headText);
+      const { head, framing, keepAlive } = readHead(headText);
+      persists = keepAlive;
       const line = 'status' in head ? `${head.status} ${head.reason}` : `${head.method} ${head.path}${head.query}`;
       current = { line, headers: pairsOf(head.headers), body: '' };
       if (framing === 0) finish(undefined);
