@@ -13,17 +13,29 @@ const security = object('security.istio.io/v1');
 export const service = (name, app, ports) => object('v1')('Service', name, { selector: { app }, ports });
 const times = (count, make) => Array.from({ length: count }, (_, i) => make(i));
 
-export const writeResources = (name, resources) => write(name, resources.map((each) => JSON.stringify(each)).join('\n---\n'));
+export const writeResources = (name, resources) =>
+  write(name, resources.map((each) => JSON.stringify(each)).join('\n---\n'));
 
 /** With many routes or rules, the one that matches comes last. */
 function resources({ client, server }, { jwt = false, routes = 1, rules = 1, uncalledServices = 0 }) {
-  const entry = (name, address) => networking('WorkloadEntry', name, { address, serviceAccount: name, labels: { app: name } });
+  const entry = (name, address) =>
+    networking('WorkloadEntry', name, { address, serviceAccount: name, labels: { app: name } });
   const routed = (host) => {
     const route = (prefix) => ({ match: [{ uri: { prefix } }], route: [{ destination: { host } }] });
-    return networking('VirtualService', host, { hosts: [host], http: [...times(routes - 1, (i) => route(`/api/r${i}/`)), route('/')] });
+    return networking('VirtualService', host, {
+      hosts: [host],
+      http: [...times(routes - 1, (i) => route(`/api/r${i}/`)), route('/')],
+    });
   };
   const rule = (account, operation) => ({
-    from: [{ source: { principals: [identityOf(account).slice('spiffe://'.length)], ...(jwt && { requestPrincipals: ['*'] }) } }],
+    from: [
+      {
+        source: {
+          principals: [identityOf(account).slice('spiffe://'.length)],
+          ...(jwt && { requestPrincipals: ['*'] }),
+        },
+      },
+    ],
     to: [{ operation }],
   });
   const others = times(rules - 1, (i) => rule(i % 2 ? 'client' : `other-${i}`, { paths: [`/api/r${i}/*`] }));
@@ -33,14 +45,22 @@ function resources({ client, server }, { jwt = false, routes = 1, rules = 1, unc
     entry('server', server),
     ...Object.entries(SERVICES).flatMap(([name, { port, protocol }]) => [
       service(name, 'server', [{ name: protocol, port: 80, targetPort: port }]),
-      networking('DestinationRule', name, { host: name, trafficPolicy: { outlierDetection: { consecutive5xxErrors: 5 } } }),
+      networking('DestinationRule', name, {
+        host: name,
+        trafficPolicy: { outlierDetection: { consecutive5xxErrors: 5 } },
+      }),
       ...(protocol === 'tcp' ? [] : [routed(name)]),
     ]),
     ...times(uncalledServices, (i) => service(`uncalled-${i}`, `uncalled-${i}`, [{ name: 'http', port: 80 }])),
     security('PeerAuthentication', 'strict', { mtls: { mode: 'STRICT' } }),
-    security('AuthorizationPolicy', 'http', { selector, rules: [...others, rule('client', { methods: ['GET', 'POST'] })] }),
+    security('AuthorizationPolicy', 'http', {
+      selector,
+      rules: [...others, rule('client', { methods: ['GET', 'POST'] })],
+    }),
     security('AuthorizationPolicy', 'tcp', { selector, rules: [rule('client', { ports: [`${SERVICES.tcp.port}`] })] }),
-    ...(jwt ? [security('RequestAuthentication', 'login', { selector, jwtRules: [{ issuer: ISSUER, jwks: JWKS }] })] : []),
+    ...(jwt
+      ? [security('RequestAuthentication', 'login', { selector, jwtRules: [{ issuer: ISSUER, jwks: JWKS }] })]
+      : []),
   ];
 }
 

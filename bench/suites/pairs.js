@@ -25,7 +25,11 @@ const FIGURES = {
 export async function pairs(rounds) {
   const targets = Object.fromEntries(Object.entries(FIGURES).map(([name, [target]]) => [name, target]));
   const table = new Table('A pair of proxies', { ratio: ['Weft', 'Envoy'], targets });
-  const contenders = Object.entries({ HAProxy: await startHaproxy(), Envoy: await startEnvoy(), Weft: await startWeft() });
+  const contenders = Object.entries({
+    HAProxy: await startHaproxy(),
+    Envoy: await startEnvoy(),
+    Weft: await startWeft(),
+  });
   for (const [, pair] of contenders) {
     await wrk(pair, 32);
     await h2load(pair, 'h2', '-m8');

@@ -52,7 +52,8 @@ export async function traffic(rounds) {
     'CPU per unary gRPC call, µs': ({ plain }) => cpuFor(plain, () => unaryCalls(plain)),
     'CPU per streamed gRPC round trip, µs': ({ plain }) => cpuFor(plain, () => pingPong(plain, 'grpc')),
     'CPU per TCP round trip, µs': ({ plain }) => cpuFor(plain, () => pingPong(plain, 'tcp')),
-    'CPU per request on a new connection, µs': ({ plain }) => cpuFor(plain, () => wrk(plain, 32, '/', '-H', 'Connection: close')),
+    'CPU per request on a new connection, µs': ({ plain }) =>
+      cpuFor(plain, () => wrk(plain, 32, '/', '-H', 'Connection: close')),
     'CPU per request with one JWT, µs': ({ jwt }) => cpuFor(jwt, () => wrk(jwt, 32, '/', '-H', bearer)),
     'CPU per request with ever new JWTs, µs': ({ jwt }) => cpuFor(jwt, () => wrk(jwt, 32, '/', '-s', rotation)),
     'p99 at 1,000 requests/s, µs': ({ plain }) => p99AtFixedRate(plain),
@@ -74,7 +75,8 @@ export async function traffic(rounds) {
   }
   for (const { plain, jwt } of contenders) await Promise.all([plain.stop(), jwt.stop()]);
   for (let round = 0; round < rounds; round++) {
-    for (const { name, start } of contenders) table.add('Memory per idle connection, KB', name, await kilobytesPerIdleConnection(start));
+    for (const { name, start } of contenders)
+      table.add('Memory per idle connection, KB', name, await kilobytesPerIdleConnection(start));
   }
   return table;
 }

@@ -13,5 +13,7 @@ function echoCall(stream) {
 
 for (const address of addresses) {
   http2.createServer().on('stream', echoCall).on('sessionError', ignore).listen(Number(grpcPort), address);
-  net.createServer({ noDelay: true }, (socket) => socket.on('error', ignore).pipe(socket)).listen(Number(tcpPort), address);
+  net
+    .createServer({ noDelay: true }, (socket) => socket.on('error', ignore).pipe(socket))
+    .listen(Number(tcpPort), address);
 }

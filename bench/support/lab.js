@@ -19,7 +19,10 @@ const children = new Set();
 
 export function write(name, content) {
   const file = path.join(dir, name);
-  fs.writeFileSync(`${file}.new`, typeof content === 'string' || Buffer.isBuffer(content) ? content : JSON.stringify(content));
+  fs.writeFileSync(
+    `${file}.new`,
+    typeof content === 'string' || Buffer.isBuffer(content) ? content : JSON.stringify(content),
+  );
   fs.renameSync(`${file}.new`, file);
   return file;
 }
@@ -55,7 +58,9 @@ export async function until(what, check, pauseMs = 20) {
 export function listening(host, port) {
   const accepts = () =>
     new Promise((resolve) => {
-      const socket = net.connect(port, host, () => resolve(Boolean(socket.destroy()))).on('error', () => resolve(false));
+      const socket = net
+        .connect(port, host, () => resolve(Boolean(socket.destroy())))
+        .on('error', () => resolve(false));
     });
   return until(`${host}:${port} listens`, accepts, 5);
 }

@@ -22,8 +22,17 @@ export async function wrk(pair, connections, target = '/', ...flags) {
 }
 
 export async function h2load(pair, service, ...flags) {
-  const text = await runLoad('h2load', '-c4', `-D${SECONDS}`, '-H', `:authority: ${service}`, ...flags, urlOf(pair, service, '/'));
-  if (!/ 0 failed, 0 errored/.test(text) || !/0 3xx, 0 4xx, 0 5xx/.test(text)) throw new Error(`requests failed:\n${text}`);
+  const text = await runLoad(
+    'h2load',
+    '-c4',
+    `-D${SECONDS}`,
+    '-H',
+    `:authority: ${service}`,
+    ...flags,
+    urlOf(pair, service, '/'),
+  );
+  if (!/ 0 failed, 0 errored/.test(text) || !/0 3xx, 0 4xx, 0 5xx/.test(text))
+    throw new Error(`requests failed:\n${text}`);
   return { count: Number(/(\d+) succeeded/.exec(text)[1]), bodyBytes: Number(/\((\d+)\) data/.exec(text)[1]) };
 }
 
@@ -40,7 +49,9 @@ export async function unaryCalls(pair) {
 export async function pingPong(pair, service) {
   const kind = service === 'tcp' && pair.needsConnect ? 'connect' : service;
   const script = fileURLToPath(new URL('ping-pong.js', import.meta.url));
-  return { count: Number(await runLoad(process.execPath, script, kind, pair.host, `${pair.ports[service]}`, `${SECONDS}`)) };
+  return {
+    count: Number(await runLoad(process.execPath, script, kind, pair.host, `${pair.ports[service]}`, `${SECONDS}`)),
+  };
 }
 
 /** In microseconds, at 1,000 requests a second. */

@@ -12,7 +12,13 @@ message.writeUInt32BE(message.length - 5, 1);
 const session = kind === 'grpc' ? http2.connect(`http://${host}:${port}`) : undefined;
 
 async function open() {
-  const call = { ':method': 'POST', ':authority': 'grpc', ':path': '/bench.Echo/Chat', 'content-type': 'application/grpc', te: 'trailers' };
+  const call = {
+    ':method': 'POST',
+    ':authority': 'grpc',
+    ':path': '/bench.Echo/Chat',
+    'content-type': 'application/grpc',
+    te: 'trailers',
+  };
   if (session) return session.request(call);
   const socket = net.connect({ host, port: Number(port), noDelay: true });
   if (kind === 'connect') {
@@ -32,4 +38,7 @@ for (const stream of await Promise.all(Array.from({ length: STREAMS }, open))) {
   });
   stream.write(message);
 }
-setTimeout(() => process.stdout.write(`${Math.floor(bytes / message.length)}`, () => process.exit(0)), Number(seconds) * 1000);
+setTimeout(
+  () => process.stdout.write(`${Math.floor(bytes / message.length)}`, () => process.exit(0)),
+  Number(seconds) * 1000,
+);

@@ -29,10 +29,15 @@ export function formatTable({ title, ratio, rows }) {
   const columns = [...new Set(rows.flatMap(({ cells }) => Object.keys(cells)))];
   const cell = (figure) => {
     if (!figure) return '';
-    return figure.least === figure.most ? `${round(figure.median)}` : `${round(figure.median)} (${round(figure.least)}–${round(figure.most)})`;
+    return figure.least === figure.most
+      ? `${round(figure.median)}`
+      : `${round(figure.median)} (${round(figure.least)}–${round(figure.most)})`;
   };
   const hasTargets = rows.some(({ target }) => target);
-  const verdict = (row) => (row.target ? `${row.target}${(row.ratio ?? Object.values(row.cells)[0].median) > row.target ? ', missed' : ''}` : '');
+  const verdict = (row) =>
+    row.target
+      ? `${row.target}${(row.ratio ?? Object.values(row.cells)[0].median) > row.target ? ', missed' : ''}`
+      : '';
   const lines = [
     [title, ...columns, ...(ratio ? [ratio.join(' ÷ ')] : []), ...(hasTargets ? ['Target'] : [])],
     ...rows.map((row) => [
@@ -43,6 +48,10 @@ export function formatTable({ title, ratio, rows }) {
     ]),
   ];
   const widths = lines[0].map((_, i) => Math.max(3, ...lines.map((line) => line[i].length)));
-  lines.splice(1, 0, widths.map((width) => '-'.repeat(width)));
+  lines.splice(
+    1,
+    0,
+    widths.map((width) => '-'.repeat(width)),
+  );
   return lines.map((line) => `| ${line.map((text, i) => text.padEnd(widths[i])).join(' | ')} |`).join('\n');
 }

@@ -47,12 +47,19 @@ const client = mesh.workload('client');
 mesh.service('rpc', [{ server: echoServer('a') }, { server: echoServer('b') }], { portName: 'grpc' });
 const route = [{ destination: { host: 'rpc' } }];
 mesh.add(
-  resource('AuthorizationPolicy', 'forbidden', { action: 'DENY', rules: [{ to: [{ operation: { paths: [ECHO.forbidden.path] } }] }] }),
+  resource('AuthorizationPolicy', 'forbidden', {
+    action: 'DENY',
+    rules: [{ to: [{ operation: { paths: [ECHO.forbidden.path] } }] }],
+  }),
   resource('VirtualService', 'rpc', {
     hosts: ['rpc'],
     http: [
       { match: [{ headers: { mode: { exact: 'timeout' } } }], timeout: '0.2s', route },
-      { match: [{ headers: { mode: { exact: 'fault' } } }], fault: { abort: { grpcStatus: 'NOT_FOUND', percentage: { value: 100 } } }, route },
+      {
+        match: [{ headers: { mode: { exact: 'fault' } } }],
+        fault: { abort: { grpcStatus: 'NOT_FOUND', percentage: { value: 100 } } },
+        route,
+      },
       { route },
     ],
   }),
@@ -60,7 +67,11 @@ mesh.add(
 
 const Echo = grpc.makeGenericClientConstructor(ECHO, 'Echo');
 const dial = (authority: string) =>
-  new Echo(`${client.address}:15001`, grpc.credentials.createInsecure(), { 'grpc.default_authority': authority, 'grpc.enable_retries': 0, 'grpc.enable_http_proxy': 0 });
+  new Echo(`${client.address}:15001`, grpc.credentials.createInsecure(), {
+    'grpc.default_authority': authority,
+    'grpc.enable_retries': 0,
+    'grpc.enable_http_proxy': 0,
+  });
 let echo;
 before(async () => {
   await mesh.start();
@@ -123,16 +134,28 @@ test('a deadline and a cancellation reach the server', async () => {
 
 test("the proxy's own errors have a gRPC status", async () => {
   onUnary = () => {};
-  await assert.rejects(unary({}, {}, 'forbidden'), { code: grpc.status.PERMISSION_DENIED, details: 'RBAC: access denied' });
-  await assert.rejects(unary({ mode: 'timeout' }), { code: grpc.status.DEADLINE_EXCEEDED, details: 'upstream request timeout' });
+  await assert.rejects(unary({}, {}, 'forbidden'), {
+    code: grpc.status.PERMISSION_DENIED,
+    details: 'RBAC: access denied',
+  });
+  await assert.rejects(unary({ mode: 'timeout' }), {
+    code: grpc.status.DEADLINE_EXCEEDED,
+    details: 'upstream request timeout',
+  });
   await assert.rejects(unary({ mode: 'fault' }), { code: grpc.status.NOT_FOUND });
   const nowhere = dial('nowhere.default.svc.cluster.local');
-  await assert.rejects(unary({}, {}, 'unary', nowhere), { code: grpc.status.UNAVAILABLE, details: /no service nowhere/ });
+  await assert.rejects(unary({}, {}, 'unary', nowhere), {
+    code: grpc.status.UNAVAILABLE,
+    details: /no service nowhere/,
+  });
   nowhere.close();
 });
 
 test("an application's UNAVAILABLE is retried by default, and no other status is", async () => {
-  for (const [code, expectedTries] of [[grpc.status.UNAVAILABLE, 3], [grpc.status.INTERNAL, 1]]) {
+  for (const [code, expectedTries] of [
+    [grpc.status.UNAVAILABLE, 3],
+    [grpc.status.INTERNAL, 1],
+  ]) {
     let tries = 0;
     onUnary = (_call, done) => done({ code, details: `try ${++tries}` });
     await assert.rejects(unary(), { code, details: `try ${expectedTries}` });

@@ -56,7 +56,14 @@ for (const [name, text] of Object.entries(REFUSED)) {
 }
 
 test('a malformed chunk gets 400', async () => {
-  for (const body of ['zz\r\n', '0x1\r\na\r\n', '1\r\nabc\r\n', '1;a\nb\r\n', 'fffffffffffffffff\r\n', '0\r\nHost: x\r\n\r\n']) {
+  for (const body of [
+    'zz\r\n',
+    '0x1\r\na\r\n',
+    '1\r\nabc\r\n',
+    '1;a\nb\r\n',
+    'fffffffffffffffff\r\n',
+    '0\r\nHost: x\r\n\r\n',
+  ]) {
     assert.deepEqual(statusesOf(await exchange(`${POST}Transfer-Encoding: chunked\r\n\r\n${body}`)), [400], body);
   }
 });
@@ -74,9 +81,13 @@ test('case, order and repeats of headers survive, and hop-by-hop ones do not', a
   assert.deepEqual(rawHeaders.slice(0, 8), ['x-b', '1', 'hOst', 'echo', 'X-A', '2', 'X-B', '3']);
   assert.deepEqual([headers['x-hop'], headers['keep-alive']], [undefined, undefined]);
 
-  script = (socket) => socket.write('HTTP/1.1 299 Fine By Me\r\nServer: mine\r\nb: 1\r\nCONTENT-length: 0\r\nB: 2\r\n\r\n');
+  script = (socket) =>
+    socket.write('HTTP/1.1 299 Fine By Me\r\nServer: mine\r\nb: 1\r\nCONTENT-length: 0\r\nB: 2\r\n\r\n');
   const reply = await exchange('GET / HTTP/1.1\r\nHost: raw\r\nConnection: close\r\n\r\n');
-  assert.ok(reply.startsWith('HTTP/1.1 299 Fine By Me\r\nServer: mine\r\nb: 1\r\nCONTENT-length: 0\r\nB: 2\r\n'), reply);
+  assert.ok(
+    reply.startsWith('HTTP/1.1 299 Fine By Me\r\nServer: mine\r\nb: 1\r\nCONTENT-length: 0\r\nB: 2\r\n'),
+    reply,
+  );
 });
 
 test('an upgrade to h2c is served as a plain request', async () => {
@@ -92,10 +103,18 @@ test('pipelined requests are answered in order, also after a half-close', async 
   const connection = await proxy();
   const paths = Array.from({ length: 50 }, (_, i) => `/${i}`);
   const hostOf = (i) => (i % 7 === 3 ? 'nowhere.default.svc.cluster.local' : 'echo');
-  connection.socket.end(paths.map((path, i) => `POST ${path} HTTP/1.1\r\nHost: ${hostOf(i)}\r\nContent-Length: 1\r\n\r\nx`).join(''));
+  connection.socket.end(
+    paths.map((path, i) => `POST ${path} HTTP/1.1\r\nHost: ${hostOf(i)}\r\nContent-Length: 1\r\n\r\nx`).join(''),
+  );
   const text = await connection.rest();
-  assert.deepEqual(statusesOf(text), paths.map((_, i) => (hostOf(i) === 'echo' ? 200 : 502)));
-  assert.deepEqual(text.match(/(?<=\[)\/\d+/g), paths.filter((_, i) => hostOf(i) === 'echo'));
+  assert.deepEqual(
+    statusesOf(text),
+    paths.map((_, i) => (hostOf(i) === 'echo' ? 200 : 502)),
+  );
+  assert.deepEqual(
+    text.match(/(?<=\[)\/\d+/g),
+    paths.filter((_, i) => hostOf(i) === 'echo'),
+  );
 });
 
 test('100 Continue comes from the application, and a refusal without it closes the connection', async () => {
@@ -109,7 +128,11 @@ test('100 Continue comes from the application, and a refusal without it closes t
 
 test('HEAD, 204 and 304 have no body, whatever their headers say', async () => {
   const connection = await proxy();
-  for (const [method, status] of [['HEAD', 200], ['GET', 204], ['GET', 304]]) {
+  for (const [method, status] of [
+    ['HEAD', 200],
+    ['GET', 204],
+    ['GET', 304],
+  ]) {
     script = (socket) => socket.write(`HTTP/1.1 ${status} X\r\nContent-Length: 10\r\n\r\n`);
     connection.received = '';
     const text = await connection.send(`${method} / HTTP/1.1\r\nHost: raw\r\n\r\n`).until(/\r\n\r\n$/);
@@ -136,7 +159,8 @@ test('a reply that ends with its connection arrives whole', async () => {
 test('a reply that is cut short is never passed off as whole', async () => {
   const starts = ['Content-Length: 9\r\n\r\nhalf', 'Transfer-Encoding: chunked\r\n\r\n4\r\nhalf\r\n', '\r\nhalf'];
   for (const start of starts) {
-    script = (socket) => socket.write(`HTTP/1.1 200 OK\r\n${start}`, () => setTimeout(() => socket.resetAndDestroy(), 50));
+    script = (socket) =>
+      socket.write(`HTTP/1.1 200 OK\r\n${start}`, () => setTimeout(() => socket.resetAndDestroy(), 50));
     await assert.rejects(client.call('http://raw/', { method: 'POST' }), /aborted|ECONNRESET/, start);
   }
   script = (socket) => socket.end(`HTTP/1.1 200 OK\r\n${starts[1]}`);
@@ -146,7 +170,11 @@ test('a reply that is cut short is never passed off as whole', async () => {
 });
 
 test('a malformed or ambiguous reply gets 502', async () => {
-  for (const reply of ['nonsense', 'HTTP/1.1 200 OK\r\nContent-Length: 1\r\nTransfer-Encoding: chunked', 'HTTP/1.1 101 Go']) {
+  for (const reply of [
+    'nonsense',
+    'HTTP/1.1 200 OK\r\nContent-Length: 1\r\nTransfer-Encoding: chunked',
+    'HTTP/1.1 101 Go',
+  ]) {
     script = (socket) => socket.write(`${reply}\r\n\r\n`);
     assert.equal((await client.call('http://raw/')).status, 502, reply);
   }

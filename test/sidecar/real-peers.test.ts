@@ -14,7 +14,8 @@ import { eventually } from '../support/eventually.ts';
 import { TestMesh, request, resource } from '../support/mesh.ts';
 import { needs } from '../support/tools.ts';
 
-const run = async (program: string, ...args: string[]) => (await promisify(execFile)(program, args, { env: { PATH: process.env.PATH } })).stdout;
+const run = async (program: string, ...args: string[]) =>
+  (await promisify(execFile)(program, args, { env: { PATH: process.env.PATH } })).stdout;
 
 function chatServer() {
   const server = http.createServer();
@@ -64,7 +65,11 @@ test('curl, h2load and nginx work as clients, and nginx as the server', needs('c
   assert.equal(await curl('--http2-prior-knowledge', '-H', 'Host: web', proxy), 'HTTP/1.1 GET');
 
   // nginx closes a connection after 1,000 requests, so this also crosses its GOAWAYs.
-  for (const flags of [['-m10', '-H', ':authority: web2'], ['-m10', '-H', ':authority: web'], ['--h1', '-H', ':authority: web2']]) {
+  for (const flags of [
+    ['-m10', '-H', ':authority: web2'],
+    ['-m10', '-H', ':authority: web'],
+    ['--h1', '-H', ':authority: web2'],
+  ]) {
     assert.match(await run('h2load', '-n3000', '-c4', ...flags, proxy), /status codes: 3000 2xx/, flags.join(' '));
   }
 });

@@ -36,7 +36,8 @@ mesh.service('empty', []);
 const to = (host: string) => [{ destination: { host } }];
 const at = (path: string, rule) => ({ match: [{ uri: { exact: path } }], route: to('api'), ...rule });
 const always = { percentage: { value: 100 } };
-const pool = (host: string, connectionPool) => resource('DestinationRule', host, { host, trafficPolicy: { connectionPool } });
+const pool = (host: string, connectionPool) =>
+  resource('DestinationRule', host, { host, trafficPolicy: { connectionPool } });
 mesh.add(
   resource('VirtualService', 'api', {
     hosts: ['api'],
@@ -134,7 +135,10 @@ for (const version of VERSIONS) {
       assert.deepEqual([await statusOf('api:81'), await statusOf('x.default.svc.cluster.local')], [502, 502]);
     });
 
-    for (const [workload, admitted, active] of [[narrow!, 3, 1], [capped!, 2, 2]] as const) {
+    for (const [workload, admitted, active] of [
+      [narrow!, 3, 1],
+      [capped!, 2, 2],
+    ] as const) {
       test(`${workload.name} takes ${admitted} requests at once, and the rest overflow`, async () => {
         const held: http.ServerResponse[] = [];
         const refused: unknown[] = [];
@@ -182,9 +186,13 @@ for (const version of VERSIONS) {
     test('a preflight is answered by the proxy, and a response gets its origin', async () => {
       script(answer(200));
       const origin = 'https://a.test';
-      const preflight = await caller.fetch('api', '/cors', { method: 'OPTIONS', headers: { origin, 'access-control-request-method': 'PUT' } });
+      const preflight = await caller.fetch('api', '/cors', {
+        method: 'OPTIONS',
+        headers: { origin, 'access-control-request-method': 'PUT' },
+      });
       assert.deepEqual([preflight.headers['access-control-allow-methods'], api!.requests], ['PUT', 0]);
-      const allowed = async (from) => (await caller.fetch('api', '/cors', { headers: { origin: from } })).headers['access-control-allow-origin'];
+      const allowed = async (from) =>
+        (await caller.fetch('api', '/cors', { headers: { origin: from } })).headers['access-control-allow-origin'];
       assert.deepEqual([await allowed(origin), await allowed('https://b.test')], [origin, undefined]);
     });
 
@@ -192,7 +200,10 @@ for (const version of VERSIONS) {
       api!.handler = describeRequest;
       const edited = await caller.fetch('api', '/x/../edits?q', { headers: { 'x-a': 'mine', 'x-b': 'mine' } });
       const { url, headers } = JSON.parse(edited.text);
-      assert.deepEqual([url, headers.host, headers['x-a'], headers['x-b'], edited.headers['x-c']], ['/new?q', 'other', 'set', undefined, 'added']);
+      assert.deepEqual(
+        [url, headers.host, headers['x-a'], headers['x-b'], edited.headers['x-c']],
+        ['/new?q', 'other', 'set', undefined, 'added'],
+      );
       const moved = await caller.fetch('api', '/moved?q');
       assert.deepEqual([moved.status, moved.headers.location], [308, 'http://api/there?q']);
       const direct = await caller.fetch('api', '/direct');

@@ -23,11 +23,15 @@ const [mail] = mesh.service('mail', [{ server }], { portName: 'mail' });
 const [site] = mesh.service('site', [{}], { portName: 'site' });
 mesh.service('bare', [{ server }], { portName: 'tcp' });
 mesh.service('single', [{ server, plain: true }], { portName: 'tcp' });
-const policy = (name: string, app: string, spec) => resource('AuthorizationPolicy', name, { selector: { matchLabels: { app } }, ...spec });
+const policy = (name: string, app: string, spec) =>
+  resource('AuthorizationPolicy', name, { selector: { matchLabels: { app } }, ...spec });
 mesh.add(
   policy('site', 'site', { action: 'DENY', rules: [{ to: [{ operation: { paths: ['/admin'] } }] }] }),
   resource('PeerAuthentication', 'bare', { selector: { matchLabels: { app: 'bare' } }, mtls: { mode: 'DISABLE' } }),
-  resource('DestinationRule', 'single', { host: 'single', trafficPolicy: { connectionPool: { tcp: { maxConnections: 1, idleTimeout: '1s' } } } }),
+  resource('DestinationRule', 'single', {
+    host: 'single',
+    trafficPolicy: { connectionPool: { tcp: { maxConnections: 1, idleTimeout: '1s' } } },
+  }),
   resource('VirtualService', 'alias', { hosts: ['alias.test'], tcp: [{ route: [{ destination: { host: 'db' } }] }] }),
 );
 before(() => mesh.start());
@@ -51,7 +55,12 @@ test('a server speaks first and answers after a half-close: declared or not, by 
 
 test('a client that speaks first on an undeclared port is carried as it is, early or late', async () => {
   onConnection = (socket) => socket.pipe(socket);
-  for (const [delay, bytes] of [[0, '\x00\x01binary'], [0, 'ping'], [0, 'GET key\r\n'], [250, 'late\n']] as const) {
+  for (const [delay, bytes] of [
+    [0, '\x00\x01binary'],
+    [0, 'ping'],
+    [0, 'GET key\r\n'],
+    [250, 'late\n'],
+  ] as const) {
     const connection = await open('mail:80');
     await sleep(delay);
     connection.send(bytes);
@@ -61,7 +70,10 @@ test('a client that speaks first on an undeclared port is carried as it is, earl
 });
 
 test('a slow client does not get round HTTP policy on an undeclared port', async () => {
-  for (const [path, status] of [['/admin', 403], ['/', 200]]) {
+  for (const [path, status] of [
+    ['/admin', 403],
+    ['/', 200],
+  ]) {
     const connection = await open('site:80');
     for (const piece of ['', '\r\n', 'G', `ET ${path} `, 'HTTP/1.1\r\nHost: site\r\n\r\n']) {
       connection.send(piece);
@@ -82,7 +94,8 @@ test('a reset is passed on as a reset, and a close leaks no socket', async () =>
   assert.equal(connection.error?.code, 'ECONNRESET');
 
   onConnection = greetAndEcho;
-  const descriptors = () => ['default/client', 'default/db-0'].map((name) => fs.readdirSync(`/proc/${mesh.pidOf(name)}/fd`).length);
+  const descriptors = () =>
+    ['default/client', 'default/db-0'].map((name) => fs.readdirSync(`/proc/${mesh.pidOf(name)}/fd`).length);
   const before = descriptors();
   for (let i = 0; i < 30; i++) {
     const each = await open('db:80');
@@ -117,7 +130,9 @@ test('plaintext HTTP to a TCP port is judged as TCP', async () => {
   mesh.write('live', [policy('gets', 'db', { rules: [{ to: [{ operation: { methods: ['GET'] } }] }] })]);
   await eventually(() => assert.rejects(request(db!.address, 15006, '/', { headers: { host: 'db' } })));
   mesh.write('live', []);
-  await eventually(async () => assert.equal((await request(db!.address, 15006, '/', { headers: { host: 'db' } })).status, 200));
+  await eventually(async () =>
+    assert.equal((await request(db!.address, 15006, '/', { headers: { host: 'db' } })).status, 200),
+  );
 });
 
 test('a sidecar does not call itself', async () => {
@@ -126,7 +141,9 @@ test('a sidecar does not call itself', async () => {
 
 test('1 GB sent to a reader that stalls raises no sidecar by 30 MB', async () => {
   const resident = () =>
-    ['default/client', 'default/db-0'].map((name) => Number(/VmRSS:\s+(\d+)/.exec(fs.readFileSync(`/proc/${mesh.pidOf(name)}/status`, 'utf8'))![1]) / 1024);
+    ['default/client', 'default/db-0'].map(
+      (name) => Number(/VmRSS:\s+(\d+)/.exec(fs.readFileSync(`/proc/${mesh.pidOf(name)}/status`, 'utf8'))![1]) / 1024,
+    );
   const piece = Buffer.alloc(1 << 20);
   let sent = 0;
   const send = async (socket: net.Socket) => {
@@ -135,7 +152,8 @@ test('1 GB sent to a reader that stalls raises no sidecar by 30 MB', async () =>
   };
   onConnection = (socket) => void send(socket);
   const before = resident();
-  const assertFlat = () => resident().forEach((now, i) => assert.ok(now - before[i]! < 30, `grew by ${now - before[i]!} MB`));
+  const assertFlat = () =>
+    resident().forEach((now, i) => assert.ok(now - before[i]! < 30, `grew by ${now - before[i]!} MB`));
   const socket = await client.connect('db:80');
   for (let last = -1; last !== sent; await sleep(300)) last = sent;
   assertFlat();

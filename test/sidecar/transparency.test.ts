@@ -12,7 +12,11 @@ import { ProxyClient, VERSIONS } from '../support/http-clients.ts';
 import { TestMesh } from '../support/mesh.ts';
 
 let handler: (req, res) => unknown;
-const serve = (req, res) => void handler(req.on('error', () => {}), res);
+const serve = (req, res) =>
+  void handler(
+    req.on('error', () => {}),
+    res,
+  );
 const servers = {
   'HTTP/1.1': { portName: 'http', server: () => http.createServer({ maxHeaderSize: 1 << 17 }, serve) },
   'HTTP/2': { portName: 'http2', server: () => http2.createServer({ maxSessionMemory: 100 }, serve) },
@@ -34,7 +38,9 @@ after(() => mesh.dispose());
 const sha256 = (data: Buffer) => createHash('sha256').update(data).digest('hex');
 const LARGE = randomBytes(3 << 20);
 
-for (const [callerVersion, { host, version }] of VERSIONS.flatMap((each) => services.map((service) => [each, service] as const))) {
+for (const [callerVersion, { host, version }] of VERSIONS.flatMap((each) =>
+  services.map((service) => [each, service] as const),
+)) {
   describe(`${callerVersion} to ${host}`, () => {
     const caller = new ProxyClient(client.address, callerVersion);
     after(() => caller.close());
@@ -45,9 +51,18 @@ for (const [callerVersion, { host, version }] of VERSIONS.flatMap((each) => serv
         const seen = { method, url, httpVersion, host: headers.host ?? headers[':authority'], cookie: headers.cookie };
         res.writeHead(418, { 'set-cookie': ['a=1', 'b=2'], 'x-seen': JSON.stringify(seen) }).end();
       };
-      const { status, headers } = await caller.fetch(host, '/a%20b?c=%2F', { method: 'DELETE', headers: { cookie: ['x=1', 'y=2'] } });
+      const { status, headers } = await caller.fetch(host, '/a%20b?c=%2F', {
+        method: 'DELETE',
+        headers: { cookie: ['x=1', 'y=2'] },
+      });
       const httpVersion = version === 'HTTP/2' ? '2.0' : '1.1';
-      assert.deepEqual(JSON.parse(headers['x-seen']), { method: 'DELETE', url: '/a%20b?c=%2F', httpVersion, host, cookie: 'x=1; y=2' });
+      assert.deepEqual(JSON.parse(headers['x-seen']), {
+        method: 'DELETE',
+        url: '/a%20b?c=%2F',
+        httpVersion,
+        host,
+        cookie: 'x=1; y=2',
+      });
       assert.deepEqual([status, headers['set-cookie']], [418, ['a=1', 'b=2']]);
     });
 
@@ -92,7 +107,8 @@ for (const [callerVersion, { host, version }] of VERSIONS.flatMap((each) => serv
       const total = 64 << 20;
       let written = 0;
       handler = async (_req, res) => {
-        for (; written < total; written += 1 << 16) if (!res.write(LARGE.subarray(0, 1 << 16))) await once(res, 'drain');
+        for (; written < total; written += 1 << 16)
+          if (!res.write(LARGE.subarray(0, 1 << 16))) await once(res, 'drain');
         res.end();
       };
       const call = caller.open(host);

@@ -29,7 +29,9 @@ export class ProxyClient {
   }
 
   open(host: string, path = '/', method = 'GET', headers = {}): Call {
-    return this.#version === 'HTTP/2' ? this.#openHttp2(host, path, method, headers) : this.#openHttp1(host, path, method, headers);
+    return this.#version === 'HTTP/2'
+      ? this.#openHttp2(host, path, method, headers)
+      : this.#openHttp1(host, path, method, headers);
   }
 
   async fetch(host: string, path = '/', { method = 'GET', headers = {}, body = '' as string | Buffer } = {}) {

@@ -31,7 +31,8 @@ export class RawClient {
   /** Waits until what was received matches. */
   async until(pattern: RegExp) {
     await eventually(() => {
-      if (!pattern.test(this.received)) throw new Error(`${JSON.stringify(this.received.slice(-500))} lacks ${pattern}`);
+      if (!pattern.test(this.received))
+        throw new Error(`${JSON.stringify(this.received.slice(-500))} lacks ${pattern}`);
     });
     return this.received;
   }

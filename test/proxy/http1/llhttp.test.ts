@@ -31,7 +31,12 @@ const framedBody = fc.oneof(
     .map(([chunks, trailers]) => `Transfer-Encoding: chunked\r\n\r\n${chunks.join('')}0\r\n${trailers}\r\n`),
 );
 const request = fc
-  .tuple(fc.constantFrom('GET', 'POST', 'PUT'), textOf('a/%2.?=&', 8), fields, fc.oneof(fc.constant('\r\n'), framedBody))
+  .tuple(
+    fc.constantFrom('GET', 'POST', 'PUT'),
+    textOf('a/%2.?=&', 8),
+    fields,
+    fc.oneof(fc.constant('\r\n'), framedBody),
+  )
   .map(([method, target, lines, rest]) => `${method} /${target} HTTP/1.1\r\nHost: h\r\n${lines}${rest}`);
 const response = fc
   .tuple(fc.constantFrom('200 OK', '404 ', '503 Not Now', '200'), fields, framedBody)
