@@ -8,6 +8,12 @@ import { PORTS } from '../../src/base/ports.ts';
 
 export const VERSIONS = ['HTTP/1.1', 'HTTP/2'] as const;
 
+interface FetchOptions {
+  method?: string;
+  headers?: object;
+  body?: string | Buffer;
+}
+
 export interface Call {
   /** The request's body. */
   out: Writable;
@@ -34,7 +40,7 @@ export class ProxyClient {
       : this.#openHttp1(host, path, method, headers);
   }
 
-  async fetch(host: string, path = '/', { method = 'GET', headers = {}, body = '' as string | Buffer } = {}) {
+  async fetch(host: string, path = '/', { method = 'GET', headers = {}, body = '' }: FetchOptions = {}) {
     const call = this.open(host, path, method, headers);
     if (body.length > 0) call.out.write(body);
     call.end();
