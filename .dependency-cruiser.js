@@ -10,7 +10,7 @@ const MAY_IMPORT = {
   sidecar: ['proxy', 'policy', 'pki'],
   controlplane: ['resources', 'policy', 'pki', 'kube'],
   injector: ['resources', 'kube'],
-  inspect: ['controlplane/compile', 'resources', 'policy'],
+  inspect: ['controlplane/compile', 'controlplane/store', 'resources', 'policy'],
   local: ['resources', 'pki'],
   install: ['resources', 'kube'],
 };

@@ -147,7 +147,8 @@ function faultOf({ delay, abort }: NonNullable<spec.HttpRoute['fault']>): Fault 
 }
 
 function corsOf(policy: NonNullable<spec.HttpRoute['corsPolicy']>): Cors {
-  const { allowOrigin = [], allowOrigins = allowOrigin.map((exact) => ({ exact })), maxAge } = policy;
+  const { allowOrigin = [], maxAge } = policy;
+  const allowOrigins = policy.allowOrigins ?? allowOrigin.map((exact) => ({ exact }));
   return Cors.create({
     allowOrigins: allowOrigins.map((origin) => stringMatch(origin)),
     allowMethods: policy.allowMethods,

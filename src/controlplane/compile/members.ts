@@ -2,10 +2,10 @@
 import { isIP } from 'node:net';
 import { Resolution } from '#proto/upstream';
 import { UNIX_PREFIX } from '../../resources/schema/names.ts';
-import { Lookup, oldestFirst } from '../store/table.ts';
+import { compareText, Lookup, oldestFirst } from '../store/table.ts';
 import { type EndpointSlice, type Workload, workloadOfSpec } from '../store/workload.ts';
 import type { DefinedPort, Definition } from './definitions.ts';
-import { type Labels, selects, uniqueBy } from './matching.ts';
+import { type Labels, selects } from './matching.ts';
 import type { Mesh } from './mesh.ts';
 
 /** These tell services apart best, so that a workload finds few candidates under them. */
@@ -26,6 +26,8 @@ const labelTerms = (namespace: string, labels: Labels): string[] => [
   ...Object.entries(labels).map(([key, value]) => `${namespace} ${key}=${value}`),
 ];
 
+const addressTerm = (namespace: string, address: string): string => `${namespace}@${address}`;
+
 const workloadsByLabel = ({ store }: Mesh): Lookup<Workload> =>
   new Lookup(store.workloads, ({ metadata, labels }) => labelTerms(metadata.namespace, labels));
 
@@ -38,10 +40,12 @@ const slicesByServiceAndAddress = ({ store }: Mesh): Lookup<EndpointSlice> =>
     ...endpoints.map(({ address }) => address),
   ]);
 
-/** Each selector is filed under one of its labels, and a Service without a selector under its name. */
+/** A selector is filed under one of its labels, a list under its addresses, and a Service with slices under its name. */
 const definitionsByMembership = ({ definitions }: Mesh): Lookup<Definition> =>
   new Lookup(definitions, ({ metadata: { namespace, name }, members }) => {
-    if (members.by !== 'selector') return members.by === 'slices' ? [`${namespace}/${name}`] : [];
+    if (members.by === 'slices') return [`${namespace}/${name}`];
+    if (members.by === 'list')
+      return members.workloads.map(({ addresses }) => addressTerm(namespace, addresses[0] ?? ''));
     const entries = Object.entries(members.selector);
     const entry = entries.find(([key]) => TELLING_LABELS.includes(key)) ?? entries[0];
     return labelTerms(namespace, Object.fromEntries(entry ? [entry] : [])).slice(-1);
@@ -134,15 +138,21 @@ function membershipsOf(mesh: Mesh, workload: Workload): [Definition, Member][] {
     .flatMap((term) => definitions.get(term))
     .filter(({ members }) => members.by === 'selector' && selects(members.selector, workload.labels))
     .map((definition): [Definition, Member] => [definition, directMember(definition, workload)]);
-  const slices = workload.addresses.flatMap((address) => mesh.lookup(slicesByServiceAndAddress).get(address));
-  // Another namespace's slice must not be able to declare ports on this workload.
-  const listing = uniqueBy(
-    slices.filter(({ metadata }) => metadata.namespace === workload.metadata.namespace),
-    ({ service }) => service,
-  )
-    .flatMap(({ metadata, service }) => definitions.get(`${metadata.namespace}/${service}`))
+  // Only what its own namespace lists may declare ports on a workload.
+  const { namespace } = workload.metadata;
+  const terms = workload.addresses.flatMap((address) => [
+    addressTerm(namespace, address),
+    ...mesh
+      .lookup(slicesByServiceAndAddress)
+      .get(address)
+      .filter(({ metadata }) => metadata.namespace === namespace)
+      .map(({ service }) => `${namespace}/${service}`),
+  ]);
+  const listing = [...new Set(terms)]
+    .flatMap((term) => definitions.get(term))
+    .filter(({ external }) => !external)
     .flatMap((definition) =>
-      sliceMembers(mesh, definition)
+      membersOf(mesh, definition)
         .filter(({ address }) => workload.addresses.includes(address))
         .map((member): [Definition, Member] => [definition, member]),
     );
@@ -152,7 +162,7 @@ function membershipsOf(mesh: Mesh, workload: Workload): [Definition, Member][] {
 /** The service ports that lead to a workload, the oldest service's first. */
 export function servedPorts(mesh: Mesh, workload: Workload): ServedPort[] {
   return membershipsOf(mesh, workload)
-    .sort(([a], [b]) => oldestFirst(a, b) || Number(a.host > b.host) - Number(a.host < b.host))
+    .sort(([a], [b]) => oldestFirst(a, b) || compareText(a.host, b.host))
     .flatMap(([definition, member]) =>
       definition.ports.flatMap((port) => {
         const workloadPort = member.portFor(port);

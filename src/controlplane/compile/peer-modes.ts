@@ -16,7 +16,7 @@ export const policyTargetOf = ({ metadata, labels }: Workload): PolicyTarget => 
 /** Those of the workload's namespace and of the root namespace. */
 export function candidatePolicies<K extends PolicyKind>(mesh: Mesh, kind: K, { metadata }: Workload): ResourceOf<K>[] {
   const namespaces = [...new Set([metadata.namespace, mesh.rootNamespace])];
-  return namespaces.flatMap((namespace) => mesh.store.table(kind).inNamespace(namespace)) as ResourceOf<K>[];
+  return namespaces.flatMap((namespace) => mesh.store.table(kind).inNamespace(namespace));
 }
 
 export function mtlsModesOf(mesh: Mesh, workload: Workload): MtlsModes {

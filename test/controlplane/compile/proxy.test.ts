@@ -26,6 +26,15 @@ PeerAuthentication root/a: {mtls: {mode: STRICT}}`,
       given: 'WorkloadEntry web-1: {address: 127.2.0.1, ports: {grpc-a: 9}}',
       want: '{inbound: {ports: [{number: 9, protocol: PROTOCOL_GRPC, services: []}]}}',
     },
+    'so are those of an internal ServiceEntry of its namespace that lists it': {
+      given: ['default', 'other']
+        .map(
+          (namespace, i) => `ServiceEntry ${namespace}/a: {hosts: [a.test], location: MESH_INTERNAL, resolution: STATIC,
+          ports: [{name: p, number: ${i + 1}}], endpoints: [{address: 127.2.0.1}]}`,
+        )
+        .join('\n'),
+      want: '{inbound: {ports: [{number: 1}, {number: 8080}]}}',
+    },
     "a rule's pool applies inbound": {
       given: 'DestinationRule web: {host: web, trafficPolicy: {connectionPool: {tcp: {maxConnections: 3}}}}',
       want: '{inbound: {ports: [{pool: {maxConnections: 3}}]}}',

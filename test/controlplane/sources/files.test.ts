@@ -39,7 +39,7 @@ function setUp(t: TestContext, files: Record<string, string>) {
     logged,
     becomes: (state: string) => eventually(() => assert.equal(states.at(-1), state)),
     logs: (pattern: RegExp) => eventually(() => assert.match(logged.join('\n'), pattern)),
-    async start(...names: string[]) {
+    start: async (...names: string[]) => {
       const log = pino({}, { write: (line) => logged.push(JSON.parse(line).msg) });
       const source = await FileSource.start({ paths: names.map(at), source: store.addSource(), log });
       t.after(() => source.stop());
