@@ -1,11 +1,18 @@
 import { type Command, Option } from 'commander';
+import { InputError } from '../base/errors.ts';
 import { createLogger } from '../base/log.ts';
+import { openState } from '../controlplane/ca/state.ts';
 import { startLocalControlPlane } from '../controlplane/local.ts';
 import { FileSource } from '../controlplane/sources/files.ts';
 import { Store } from '../controlplane/store/store.ts';
+import { claimState } from '../local/control-socket.ts';
+import { serveJoin } from '../local/join.ts';
 import { receiveResources } from '../local/relay.ts';
 import { addMeshOptions, type MeshFlags } from './mesh-options.ts';
 import { shutdownRequested } from './shutdown.ts';
+
+const refuseJoin = (): Promise<never> =>
+  Promise.reject(new InputError('that control plane runs by itself. Only a mesh of weft up can be joined.'));
 
 async function run(flags: MeshFlags & { supervised?: boolean }, command: Command): Promise<void> {
   const { address, state, trustDomain, certTtl: certTtlMs, filename: paths } = flags;
@@ -15,11 +22,15 @@ async function run(flags: MeshFlags & { supervised?: boolean }, command: Command
   else if (flags.supervised && process.send) receiveResources(store.addSource());
   else command.error("error: required option '-f, --filename <path>' not specified");
 
+  const secrets = openState(state, trustDomain);
+  // A supervisor has claimed the state already.
+  if (!flags.supervised) process.on('exit', await claimState(state, (socket) => void serveJoin(socket, refuseJoin)));
+
   // Ctrl-C reaches a whole local mesh at once, and its supervisor stops the control plane last.
   const stopping = shutdownRequested({ ignoreInterrupt: flags.supervised });
   const starting = store
     .whenSynced()
-    .then(() => startLocalControlPlane({ address, state, trustDomain, certTtlMs, store, log }));
+    .then(() => startLocalControlPlane({ address, state, secrets, trustDomain, certTtlMs, store, log }));
   const controlPlane = await Promise.race([starting, stopping]);
   if (controlPlane) log.info({ address, trustDomain }, 'serving');
   await stopping;

@@ -1,13 +1,12 @@
 import fs from 'node:fs';
 import type { Command } from 'commander';
 import { createLogger } from '../base/log.ts';
-import { PORTS } from '../base/ports.ts';
 import { tokenFile } from '../controlplane/ca/local-tokens.ts';
 import { openState, rootCertFile } from '../controlplane/ca/state.ts';
 import { FileSource } from '../controlplane/sources/files.ts';
 import { workloadOfEntry } from '../controlplane/store/workload.ts';
 import { LocalMesh } from '../local/mesh.ts';
-import type { SidecarPlan } from '../local/placement.ts';
+import { PORT_OFFSET_ANNOTATION, type SidecarPlan } from '../local/placement.ts';
 import type { ResourceOf } from '../resources/resource.ts';
 import { addMeshOptions, type MeshFlags } from './mesh-options.ts';
 import { filesOption } from './options.ts';
@@ -24,7 +23,9 @@ function planOf({ metadata, spec }: ResourceOf<'WorkloadEntry'>): SidecarPlan | 
   } = workloadOfEntry(metadata, spec, true);
   if (!address || sidecarPort === 0) return undefined;
   const { namespace, name } = metadata;
-  return { namespace, name, serviceAccount, address, portOffset: sidecarPort - PORTS.inbound };
+  // Read as written, so that the mesh can refuse an offset that makes no sense.
+  const portOffset = Number(metadata.annotations[PORT_OFFSET_ANNOTATION] ?? 0);
+  return { namespace, name, serviceAccount, address, portOffset };
 }
 
 /** Runs a local mesh until it is told to stop. `onReady` is called once it works. */

@@ -4,7 +4,7 @@ import type { Logger } from '../base/log.ts';
 import type { Caller } from './ca/authenticator.ts';
 import { CertificateAuthority } from './ca/authority.ts';
 import { localAuthenticator, TokenFiles, type TokenSubject } from './ca/local-tokens.ts';
-import { openState } from './ca/state.ts';
+import type { MeshSecrets } from './ca/state.ts';
 import { peerOf } from './compile/identity.ts';
 import { type ControlPlane, startControlPlane } from './server.ts';
 import type { Store } from './store/store.ts';
@@ -12,6 +12,7 @@ import type { Store } from './store/store.ts';
 export interface LocalControlPlaneOptions {
   address: string;
   state: string;
+  secrets: MeshSecrets;
   trustDomain: string;
   certTtlMs: number;
   /** Already synced. */
@@ -27,7 +28,7 @@ function tokenSubjects(store: Store): TokenSubject[] {
 
 export async function startLocalControlPlane(options: LocalControlPlaneOptions): Promise<ControlPlane> {
   const { address, state, trustDomain, certTtlMs, store, log } = options;
-  const { issuer, tokenKey, sessionKey } = openState(state, trustDomain);
+  const { issuer, tokenKey, sessionKey } = options.secrets;
   const authority = new CertificateAuthority({ issuer, trustDomain, certTtlMs });
   const authenticator = localAuthenticator(tokenKey, (namespace, name): Caller | undefined => {
     const workload = store.workloadsNamed(namespace, name).find(({ meshed }) => meshed);

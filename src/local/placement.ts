@@ -10,7 +10,7 @@ export const PORT_OFFSET_STEP = 100;
 
 const SIDECAR_PORTS = [PORTS.outbound, PORTS.inbound, PORTS.status, PORTS.health];
 export const CONTROL_PLANE_PORTS = [PORTS.controlPlane, PORTS.admin];
-const MAX_PORT_OFFSET = 65535 - Math.max(...SIDECAR_PORTS);
+const MAX_PORT_OFFSET = 65535 - Math.max(...Object.values(PORTS));
 const LAST_HOST = 254;
 
 export interface Place {

@@ -119,7 +119,7 @@ test('the state directory is private, and keeps its secrets', (t) => {
   assert.deepEqual([second.tokenKey, second.sessionKey], [first.tokenKey, first.sessionKey]);
   assert.equal(fs.statSync(state).mode & 0o777, 0o700);
   assert.equal(fs.statSync(path.join(state, 'ca.json')).mode & 0o777, 0o600);
-  assert.deepEqual(fs.readdirSync(state).sort(), ['ca.json', 'root-cert.pem']);
+  assert.deepEqual(fs.readdirSync(state).sort(), ['.gitignore', 'ca.json', 'root-cert.pem']);
 });
 
 test('a state that cannot be used is explained, and left as it is', (t) => {

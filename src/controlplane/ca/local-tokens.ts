@@ -5,6 +5,7 @@ import { jwtVerify, SignJWT } from 'jose';
 import { z } from 'zod';
 import { replaceFile } from '../../base/atomic-file.ts';
 import { type Authenticator, type Caller, TokenRefused } from './authenticator.ts';
+import { tokensDirectory } from './state.ts';
 
 const ALGORITHM = 'HS256';
 const AUDIENCE = 'weft-ca/v1';
@@ -38,8 +39,6 @@ export function localAuthenticator(
     },
   };
 }
-
-const tokensDirectory = (state: string): string => path.join(state, 'tokens');
 
 /** The account is part of the path, so a sidecar started for one account never picks up another's token. */
 export function tokenFile(state: string, { namespace, name, serviceAccount }: TokenSubject): string {

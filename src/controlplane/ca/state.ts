@@ -32,11 +32,15 @@ const stored = z.object({
 });
 
 export const rootCertFile = (directory: string): string => path.join(directory, 'root-cert.pem');
+/** What it holds is replaced at each start. */
+export const tokensDirectory = (directory: string): string => path.join(directory, 'tokens');
 
 /** Makes the directory if need be, and closes it to other users. */
-export function prepareStateDirectory(directory: string): void {
+function prepareStateDirectory(directory: string): void {
   try {
-    fs.mkdirSync(directory, { recursive: true, mode: 0o700 });
+    const isNew = fs.mkdirSync(directory, { recursive: true, mode: 0o700 }) !== undefined;
+    // By default it is in the user's project, and it holds keys.
+    if (isNew) replaceFile(path.join(directory, '.gitignore'), '*\n', 0o600);
     // The sticky bit marks a shared directory such as /tmp, which must not be closed.
     if (fs.statSync(directory).mode & 0o1000) throw new Error('it is shared with other users');
     fs.chmodSync(directory, 0o700);
@@ -94,11 +98,11 @@ export function openState(directory: string, trustDomain: string): MeshSecrets {
   const file = path.join(directory, 'ca.json');
   const published = rootCertFile(directory);
   try {
-    // Read in this order, since another process may be making the two just now.
-    if (fs.existsSync(published) && !fs.existsSync(file)) {
+    // Read in this order, since another process may be making them just now.
+    const leftover = [published, tokensDirectory(directory)].find((other) => fs.existsSync(other));
+    if (leftover && !fs.existsSync(file)) {
       throw new InputError(
-        `${file}, which holds the key of ${published}, is missing. ` +
-          'Restore it, or remove the directory to start with a new root.',
+        `${leftover} exists, but the CA in ${file} is missing. Restore it, or use an empty --state directory.`,
       );
     }
     if (!fs.existsSync(file)) create(file, trustDomain);
