@@ -4,6 +4,7 @@ export const PORTS = {
   inbound: 15006,
   controlPlane: 15012,
   admin: 15014,
+  webhooks: 15017,
   status: 15020,
   health: 15021,
   dns: 15053,

@@ -65,7 +65,7 @@ export function proxyContainer(settings: InjectionSettings, options: PodOptions)
     ...common(settings, options),
     args: [
       ...['sidecar', '--capture', '--address', '$(POD_IP)'],
-      ...['--control-plane', controlPlaneAddress(settings.revision)],
+      ...['--control-plane', controlPlaneAddress(settings)],
       ...['--root-cert', `${ROOT_MOUNT.mountPath}/${ROOT_CERT.key}`],
       ...['--token-file', `${TOKEN_MOUNT.mountPath}/${TOKEN_FILE}`],
       ...(logLevel ? ['--log-level', logLevel] : []),

@@ -1,12 +1,8 @@
 import type { LogLevel } from '../base/log.ts';
 import { PORTS } from '../base/ports.ts';
+import { controlPlaneService, MESH_NAMESPACE } from '../kube/installation.ts';
 
-export const DEFAULT_REVISION = 'default';
-export const MESH_NAMESPACE = 'weft-system';
-
-/** Each namespace has the mesh's root here. The name is not Istio's, so that both meshes can run in one cluster. */
-export const ROOT_CERT = { configMap: 'weft-ca-root-cert', key: 'root-cert.pem' } as const;
-export const TOKEN_AUDIENCE = 'weft-ca';
+export { DEFAULT_REVISION, MESH_NAMESPACE, ROOT_CERT, TOKEN_AUDIENCE } from '../kube/installation.ts';
 
 export interface LabelSelector {
   matchLabels?: Record<string, string>;
@@ -22,6 +18,8 @@ export interface ProxyResources {
 export interface InjectionSettings {
   image: string;
   revision: string;
+  /** The control plane's. */
+  namespace?: string;
   imagePullPolicy?: 'Always' | 'IfNotPresent' | 'Never';
   /** Names of Secrets in the pod's namespace. */
   imagePullSecrets?: string[];
@@ -36,8 +34,5 @@ export interface InjectionSettings {
   alwaysInjectSelector?: LabelSelector[];
 }
 
-export const controlPlaneService = (revision: string): string =>
-  revision === DEFAULT_REVISION ? 'weft-controlplane' : `weft-controlplane-${revision}`;
-
-export const controlPlaneAddress = (revision: string): string =>
-  `${controlPlaneService(revision)}.${MESH_NAMESPACE}.svc:${PORTS.controlPlane}`;
+export const controlPlaneAddress = ({ revision, namespace = MESH_NAMESPACE }: InjectionSettings): string =>
+  `${controlPlaneService(revision)}.${namespace}.svc:${PORTS.controlPlane}`;

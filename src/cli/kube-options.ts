@@ -1,0 +1,33 @@
+// The options that say which cluster is meant, as kubectl takes them. Pass them to `KubeClient.connect`.
+import { type Command, InvalidArgumentError, Option } from 'commander';
+import type { ConnectOptions } from '../kube/connection.ts';
+import { DEFAULT_REVISION } from '../kube/installation.ts';
+
+export interface KubeFlags extends ConnectOptions {
+  /** If unset, the client's `connection.namespace` is meant. */
+  namespace?: string;
+}
+
+function namespaceArgument(text: string): string {
+  if (/^[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?$/.test(text)) return text;
+  throw new InvalidArgumentError('It is not the name of a namespace.');
+}
+
+/** It ends the name of a Service, which may have 63 characters in all. */
+function revisionArgument(text: string): string {
+  if (/^[a-z0-9]([a-z0-9-]{0,43}[a-z0-9])?$/.test(text)) return text;
+  throw new InvalidArgumentError("It must be at most 45 lower-case letters, digits and '-'.");
+}
+
+export const revisionOption = (description = 'the revision of the control plane'): Option =>
+  new Option('--revision <name>', description).argParser(revisionArgument).default(DEFAULT_REVISION);
+
+export const namespaceOption = (description = "the namespace, in place of the context's"): Option =>
+  new Option('-n, --namespace <name>', description).argParser(namespaceArgument);
+
+export function addKubeOptions(command: Command, namespace: Option = namespaceOption()): Command {
+  return command
+    .option('--kubeconfig <file>', 'the kubeconfig to use, in place of $KUBECONFIG or ~/.kube/config')
+    .option('--context <name>', 'the context of the kubeconfig to use')
+    .addOption(namespace);
+}

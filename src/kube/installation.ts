@@ -1,0 +1,94 @@
+// What the control plane needs from its installation. The installer makes these, and the control plane expects them.
+import { PORTS } from '../base/ports.ts';
+
+export const DEFAULT_REVISION = 'default';
+export const MESH_NAMESPACE = 'weft-system';
+
+/** Each namespace has the mesh's root here. The name is not Istio's, so that both meshes can run in one cluster. */
+export const ROOT_CERT = { configMap: 'weft-ca-root-cert', key: 'root-cert.pem' } as const;
+export const TOKEN_AUDIENCE = 'weft-ca';
+
+/** In the control plane's namespace, and shared by all revisions. The installer makes none of them. */
+export const SHARED = {
+  /** The self-signed root and the session key. The control plane makes it once. */
+  caSecret: 'weft-ca',
+  /** The user's own CA, which takes the place of that root. */
+  userCaSecret: 'cacerts',
+  /** One writer for all revisions, so that no two disagree over a status. */
+  lease: 'weft-leader',
+} as const;
+
+/** The ports of the control plane's Service. `/ready` and `/metrics` are on `http-monitoring`. */
+export const SERVICE_PORTS = {
+  discovery: { name: 'tls-discovery', port: PORTS.controlPlane, targetPort: PORTS.controlPlane },
+  admin: { name: 'http-monitoring', port: PORTS.admin, targetPort: PORTS.admin },
+  webhooks: { name: 'https-webhook', port: 443, targetPort: PORTS.webhooks },
+} as const;
+
+/** After SIGTERM a replica is unready but goes on serving for this long, so its pod needs no preStop hook. */
+export const SHUTDOWN_DELAY_MS = 5000;
+
+const ofRevision = (name: string, revision: string): string =>
+  revision === DEFAULT_REVISION ? name : `${name}-${revision}`;
+
+export const controlPlaneService = (revision: string): string => ofRevision('weft-controlplane', revision);
+
+/** The control plane fills in `caBundle` of every webhook in these two, so a manifest leaves it out. */
+export const mutatingWebhookConfiguration = (revision: string): string => ofRevision('weft-injector', revision);
+export const validatingWebhookConfiguration = (revision: string): string => ofRevision('weft-validator', revision);
+
+export interface PolicyRule {
+  apiGroups: string[];
+  resources: string[];
+  verbs: string[];
+  resourceNames?: string[];
+}
+
+const WATCH = ['list', 'watch'];
+
+const rule = (group: string, resources: string[], verbs: string[], resourceNames?: string[]): PolicyRule => ({
+  apiGroups: [group],
+  resources,
+  verbs: [...verbs],
+  ...(resourceNames && { resourceNames }),
+});
+
+/** For a ClusterRole. `kinds` are the values of `KINDS` in src/resources/registry.ts. */
+export function clusterRules(
+  revision: string,
+  kinds: readonly { group: string; plural: string; custom: boolean }[],
+): PolicyRule[] {
+  const custom = kinds.filter((kind) => kind.custom);
+  const meshRules = [...new Set(custom.map(({ group }) => group))].flatMap((group) => {
+    const plurals = custom.filter((kind) => kind.group === group).map(({ plural }) => plural);
+    const statuses = plurals.map((plural) => `${plural}/status`);
+    return [rule(group, plurals, WATCH), rule(group, statuses, ['patch'])];
+  });
+  const admission = (plural: string, name: string): PolicyRule =>
+    rule('admissionregistration.k8s.io', [plural], [...WATCH, 'patch'], [name]);
+  return [
+    rule('', ['namespaces', 'nodes', 'services'], WATCH),
+    // A new pod may ask for its certificate before the watch has shown it.
+    rule('', ['pods'], ['get', ...WATCH]),
+    rule('discovery.k8s.io', ['endpointslices'], WATCH),
+    // Each is watched by name, once a resource names it. RBAC cannot know those names beforehand.
+    rule('', ['secrets'], WATCH),
+    rule('', ['configmaps'], WATCH, ['istio']),
+    // Unlike a POST, server-side apply names what it creates, so that `create` can be held to one name.
+    rule('', ['configmaps'], [...WATCH, 'create', 'patch'], [ROOT_CERT.configMap]),
+    rule('authentication.k8s.io', ['tokenreviews'], ['create']),
+    admission('mutatingwebhookconfigurations', mutatingWebhookConfiguration(revision)),
+    admission('validatingwebhookconfigurations', validatingWebhookConfiguration(revision)),
+    ...meshRules,
+  ];
+}
+
+/** For a Role in the control plane's own namespace. */
+export function namespaceRules(): PolicyRule[] {
+  return [
+    rule('', ['secrets'], ['create']),
+    rule('', ['secrets'], ['patch'], [SHARED.caSecret]),
+    rule('coordination.k8s.io', ['leases'], ['create']),
+    rule('coordination.k8s.io', ['leases'], ['get', 'update'], [SHARED.lease]),
+  ];
+}
