@@ -3,6 +3,7 @@ import { canonicalAddress, isPort, joinHostPort } from '../base/address.ts';
 import { APP_PROBES_VARIABLE } from '../base/app-probes.ts';
 import { type LogLevel, createLogger } from '../base/log.ts';
 import { PORTS } from '../base/ports.ts';
+import { LogFile } from '../proxy/telemetry/log-file.ts';
 import { Sidecar } from '../sidecar/sidecar.ts';
 import { hostPortArgument, ipArgument, logLevelOption } from './options.ts';
 import { shutdownRequested } from './shutdown.ts';
@@ -25,13 +26,18 @@ function offsetArgument(text: string): number {
 
 async function run(flags: Flags): Promise<void> {
   const address = canonicalAddress(flags.address);
-  const log = createLogger(flags.capture ? 'sidecar' : `sidecar ${address}`, flags.logLevel);
+  const log = createLogger(
+    flags.capture ? 'sidecar' : `sidecar ${address}`,
+    flags.logLevel,
+    new LogFile('/dev/stderr'),
+  );
   const pod = flags.capture ? await import('../sidecar/pod.ts') : undefined;
   const sidecar = new Sidecar({
     placement: { address, portOffset: flags.portOffset, originalDestination: pod?.originalDestination },
     controlPlane: joinHostPort(flags.controlPlane.host, flags.controlPlane.port),
     rootCertFile: flags.rootCert,
     tokenFile: flags.tokenFile,
+    application: pod?.applicationMetrics() ?? { host: address, target: undefined },
     statusRoutes: pod ? [pod.probeRoute(process.env[APP_PROBES_VARIABLE], address)] : [],
     beforeReady: pod && flags.dns ? (engine) => pod.serveDns(engine, log) : undefined,
     log,

@@ -1,11 +1,11 @@
 // The control plane, assembled. Where its resources, its CA and its tokens come from is the caller's business.
-import { collectDefaultMetrics, Registry } from 'prom-client';
 import { DiscoveryServiceService } from '#proto/discovery';
 import { IdentityServiceService } from '#proto/identity';
 import { ReportServiceService } from '#proto/telemetry';
 import type { Logger } from '../base/log.ts';
 import { PORTS } from '../base/ports.ts';
 import { registerDiscoveryMetrics } from './admin/discovery-metrics.ts';
+import { createMetrics, registerConvergence, registerReportMetrics, type WatchAges } from './admin/metrics.ts';
 import { startAdminServer } from './admin/server.ts';
 import type { Authenticator } from './ca/authenticator.ts';
 import type { CertificateAuthority } from './ca/authority.ts';
@@ -22,6 +22,8 @@ export interface ControlPlaneOptions {
   authority: CertificateAuthority;
   authenticator: Authenticator;
   sessionKey: Buffer;
+  /** From a source that watches an API server. */
+  watchAges?: WatchAges;
   log: Logger;
 }
 
@@ -32,14 +34,20 @@ export interface ControlPlane {
 export async function startControlPlane(options: ControlPlaneOptions): Promise<ControlPlane> {
   const { address, store, authority, authenticator, sessionKey, log } = options;
   const { trustDomain } = authority;
-  const metrics = new Registry();
-  collectDefaultMetrics({ register: metrics });
+  const metrics = createMetrics(authority, options.watchAges);
 
   const compiler = new Compiler(store, { trustDomain, sessionKey, roots: authority.issuer.roots });
   const stopFollowingRoots = authority.onIssuerChange(() => compiler.setRoots(authority.issuer.roots));
-  const discovery = new DiscoveryServer({ store, compiler, authenticate: (call) => callerOf(call, trustDomain), log });
+  const discovery = new DiscoveryServer({
+    store,
+    compiler,
+    authenticate: (call) => callerOf(call, trustDomain),
+    onConverged: registerConvergence(metrics),
+    log,
+  });
   registerDiscoveryMetrics(discovery, metrics);
   const reports = new ReportServer((call) => callerOf(call, trustDomain));
+  registerReportMetrics(reports, metrics);
 
   const parts: ControlPlane[] = [{ close: stopFollowingRoots }, discovery];
   const close = (): void => parts.forEach((part) => part.close());

@@ -4,6 +4,7 @@ import { createHash } from 'node:crypto';
 import { APP_PROBES_VARIABLE } from '../base/app-probes.ts';
 import { PROXY_ID } from '../base/capture-settings.ts';
 import { InputError } from '../base/errors.ts';
+import { PROMETHEUS_VARIABLE } from '../base/scrape-target.ts';
 import { type PodOptions, readPodOptions } from './annotations.ts';
 import { initContainer, isNative, proxyContainer, proxyVolumes } from './containers.ts';
 import { reasonToSkip, REVISION } from './decision.ts';
@@ -12,7 +13,7 @@ import { meshLabels } from './labels.ts';
 import { isInjectedName, OVERRIDES, PROXY_CONTAINER, writeOverrides } from './overrides.ts';
 import { allContainers, type Container, type Named, type Pod, readPod, type Strings } from './pod.ts';
 import { restoreProbes, rewriteProbes } from './probes.ts';
-import { PROMETHEUS_VARIABLE, redirectScraping, restoreScraping } from './prometheus.ts';
+import { redirectScraping, restoreScraping } from './prometheus.ts';
 import type { InjectionSettings } from './settings.ts';
 import { readStatus, STATUS, type Status, STATUS_VERSION } from './status.ts';
 

@@ -2,9 +2,8 @@
 import { z } from 'zod';
 import { isPort } from '../base/address.ts';
 import { PORTS } from '../base/ports.ts';
+import { PROMETHEUS_VARIABLE } from '../base/scrape-target.ts';
 import { checked, type Container, parseJson, type Strings, variableOf, within } from './pod.ts';
-
-export const PROMETHEUS_VARIABLE = 'ISTIO_PROMETHEUS_ANNOTATIONS';
 
 const SIDECAR = { scrape: 'true', port: String(PORTS.status), path: '/stats/prometheus' };
 const FIELDS = ['scrape', 'path', 'port'] as const;

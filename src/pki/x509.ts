@@ -33,6 +33,9 @@ export function parseCertificates(pem: string): X509Certificate[] {
 /** In milliseconds since the epoch. */
 export const expiryOf = (certificate: X509Certificate): number => Date.parse(certificate.validTo);
 
+/** During a rotation the old root is still listed, and no longer matters. */
+export const lastExpiryOf = (roots: string): number => Math.max(0, ...parseCertificates(roots).map(expiryOf));
+
 export interface CertificateFields {
   subject: der.Der;
   /** The encoded value of each, by OID. */

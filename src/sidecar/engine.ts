@@ -6,8 +6,8 @@ import { TrustBundle } from '../pki/trust-bundle.ts';
 import { Catalog } from '../proxy/control/catalog.ts';
 import type { DiscoveryClient, DiscoveryUpdate } from '../proxy/control/discovery.ts';
 import type { IdentityClient } from '../proxy/control/identity.ts';
-import { FailureLog } from '../proxy/telemetry/failure-log.ts';
 import { BudgetedLog } from '../proxy/telemetry/log-budget.ts';
+import type { Telemetry } from '../proxy/telemetry/telemetry.ts';
 import { MeshTls } from '../proxy/transport/mesh-tls.ts';
 import type { Network } from '../proxy/upstream/network.ts';
 import { Services } from '../proxy/upstream/services.ts';
@@ -21,6 +21,7 @@ export interface EngineParts {
   placement: Placement;
   identity: IdentityClient;
   discovery: DiscoveryClient;
+  telemetry: Telemetry;
   log: Logger;
 }
 
@@ -48,7 +49,7 @@ export class Engine {
   readonly #identity: IdentityClient;
   #compiled: Compiled;
 
-  constructor({ placement, identity, discovery, log }: EngineParts, config: ProxyConfig) {
+  constructor({ placement, identity, discovery, telemetry, log }: EngineParts, config: ProxyConfig) {
     const compiled = (this.#compiled = compile(config));
     const isOwnAddress = ownAddresses(placement);
     const proxyPorts = [
@@ -75,7 +76,7 @@ export class Engine {
       services,
       catalog,
       trafficLog,
-      observer: new FailureLog(trafficLog),
+      observer: telemetry,
     };
     this.inbound = new Inbound(this.context, compiled.policy);
     this.outbound = new Outbound(this.context);

@@ -1,7 +1,10 @@
 // What a sidecar does only in a pod. It is loaded only there.
 import { PORTS } from '../base/ports.ts';
 import type { Logger } from '../base/log.ts';
+import { parseJsonObject } from '../base/json.ts';
+import { PROMETHEUS_VARIABLE, scrapeTargetOf } from '../base/scrape-target.ts';
 import { PENDING } from '../proxy/control/catalog.ts';
+import type { TelemetryOptions } from '../proxy/telemetry/telemetry.ts';
 import { DnsProxy } from './dns/dns-proxy.ts';
 import { readResolvConf } from './dns/resolv-conf.ts';
 import type { Engine } from './engine.ts';
@@ -13,6 +16,12 @@ export { originalDestination } from './capture/original-destination.ts';
 export function probeRoute(probers: string | undefined, podAddress: string): StatusRoute {
   const prober = new AppProber(probers, podAddress);
   return (path, request) => prober.probe(path, request.headers)?.then((status) => ({ status }));
+}
+
+/** Packet rules leave loopback alone, so the proxy's own scrape is not captured. */
+export function applicationMetrics(): TelemetryOptions['application'] {
+  const annotations = parseJsonObject(process.env[PROMETHEUS_VARIABLE] ?? '{}');
+  return { host: 'localhost', target: scrapeTargetOf((field) => annotations?.[field]) };
 }
 
 /** A name that the control plane does not vouch for in time is left to the pod's nameservers. */

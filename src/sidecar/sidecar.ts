@@ -5,8 +5,10 @@ import { PROXY_KEY } from '../base/discovery-keys.ts';
 import type { Logger } from '../base/log.ts';
 import { DiscoveryClient, type DiscoveryUpdate } from '../proxy/control/discovery.ts';
 import { IdentityClient } from '../proxy/control/identity.ts';
+import { Telemetry, type TelemetryOptions } from '../proxy/telemetry/telemetry.ts';
 import { Engine, type EngineParts } from './engine.ts';
 import { closeAll, createProxyServer, listen } from './listeners.ts';
+import { metricsRoute } from './metrics-route.ts';
 import { type Placement, ownAddresses, portOf } from './placement.ts';
 import { type StatusRoute, createStatusServer } from './status-server.ts';
 
@@ -19,6 +21,7 @@ export interface SidecarOptions {
   controlPlane: string;
   rootCertFile: string;
   tokenFile: string;
+  application: TelemetryOptions['application'];
   /** More for the status port to serve. */
   statusRoutes: StatusRoute[];
   /** More to start, once there is a configuration. */
@@ -38,13 +41,19 @@ export class Sidecar {
   constructor(options: SidecarOptions) {
     const { placement, log } = (this.#options = options);
     const identity = new IdentityClient(options);
+    const telemetry = new Telemetry(options);
     const discovery = new DiscoveryClient({
       target: () => identity.target(),
-      listener: { prepare: (update) => this.#prepare(update), onDisconnect() {} },
+      listener: {
+        prepare: (update) => this.#prepare(update),
+        onConnect: (channel) => telemetry.setChannel(channel),
+        onDisconnect: () => telemetry.setChannel(undefined),
+      },
       log,
     });
     identity.onRenew(() => this.#engine?.onNewCertificate());
-    this.#parts = { placement, identity, discovery, log };
+    identity.onRenew(({ expiresAt }) => (telemetry.certificateExpiresAt = expiresAt));
+    this.#parts = { placement, identity, discovery, telemetry, log };
   }
 
   /** Resolves once it serves traffic. It waits for the control plane for as long as that takes. */
@@ -85,6 +94,7 @@ export class Sidecar {
       await closeAll(this.#outboundServers);
     };
     await Promise.race([drained(), sleep(DRAIN_MS)]);
+    await this.#parts.telemetry.stop();
     this.#parts.discovery.stop();
     this.#parts.identity.stop();
   }
@@ -95,7 +105,7 @@ export class Sidecar {
       this.#engine?.inbound.downstreams.drain();
       return { status: 200 };
     };
-    return [drain, ...this.#options.statusRoutes];
+    return [drain, metricsRoute(this.#parts.telemetry), ...this.#options.statusRoutes];
   }
 
   #prepare(update: DiscoveryUpdate): () => void {
@@ -106,6 +116,7 @@ export class Sidecar {
     const apply = engine.prepare(update, config);
     return () => {
       this.#engine = engine;
+      if (config) this.#parts.telemetry.configure(config, engine.context.services);
       apply();
       if (engine.loaded) this.#onLoaded?.(engine);
     };

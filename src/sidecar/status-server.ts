@@ -1,9 +1,12 @@
 // The sidecar's plain HTTP ports. Anyone who can reach the workload can reach them, so they change nothing that lasts.
 import { type IncomingMessage, type Server, createServer } from 'node:http';
+import { pipeline } from 'node:stream/promises';
 
 export interface StatusReply {
   status: number;
   body?: string | Buffer;
+  /** In place of `body`, for one that is too large to hold. */
+  stream?: AsyncIterable<string>;
   contentType?: string;
 }
 
@@ -28,9 +31,11 @@ export function createStatusServer(routes: StatusRoute[]): Server {
     (request, response) => {
       void answer(request)
         .catch((): StatusReply => ({ status: 500 }))
-        .then(({ status, body, contentType = 'text/plain' }) =>
-          response.writeHead(status, { 'content-type': contentType }).end(body),
-        );
+        .then(({ status, body, stream, contentType = 'text/plain' }) => {
+          response.writeHead(status, { 'content-type': contentType });
+          if (stream) pipeline(stream, response.setTimeout(REQUEST_TIMEOUT_MS)).catch(() => {});
+          else response.end(body);
+        });
     },
   );
   server.maxConnections = MAX_CONNECTIONS;

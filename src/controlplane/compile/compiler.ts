@@ -16,6 +16,7 @@ import { indexMesh } from './mesh-index.ts';
 import { Mesh, type MeshOptions } from './mesh.ts';
 import type { KeyLookup } from './security/key-source.ts';
 import { compileService } from './service.ts';
+import { compileTelemetry } from './telemetry.ts';
 import { connectTimeoutOf } from './traffic-policy.ts';
 
 const ROOTS = 'roots';
@@ -92,6 +93,7 @@ export class Compiler {
       mesh: this.#settings(caller),
       inbound: compileInbound(this.#mesh, workload, caller, keysOf),
       preload: namedHosts(caller).map(hostKey),
+      telemetry: compileTelemetry(this.#mesh, workload),
     };
     return { kind: { $case: 'proxy', value } };
   }

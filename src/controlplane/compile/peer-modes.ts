@@ -6,7 +6,7 @@ import type { Mesh } from './mesh.ts';
 import { compileMtlsModes, type MtlsModes } from './security/mtls.ts';
 import type { PolicyTarget } from './security/selection.ts';
 
-type PolicyKind = 'PeerAuthentication' | 'AuthorizationPolicy' | 'RequestAuthentication' | 'RateLimit';
+type PolicyKind = 'PeerAuthentication' | 'AuthorizationPolicy' | 'RequestAuthentication' | 'RateLimit' | 'Telemetry';
 
 export const policyTargetOf = ({ metadata, labels }: Workload): PolicyTarget => ({
   namespace: metadata.namespace,

@@ -10,10 +10,12 @@ function destinationsOfPort({ http, tcp }: PortRoutes): (Destination | undefined
   ];
 }
 
-function destinationsOf({ kind }: Resource): (Destination | undefined)[] {
+function destinationsOf({ kind }: Resource): ({ host: string } | undefined)[] {
   if (kind?.$case === 'host') return kind.value.ports.flatMap(destinationsOfPort);
   if (kind?.$case !== 'proxy') return [];
-  return kind.value.inbound?.authorization.map(({ authorizer }) => authorizer?.destination) ?? [];
+  const { inbound, telemetry } = kind.value;
+  const authorizers = inbound?.authorization.map(({ authorizer }) => authorizer?.destination) ?? [];
+  return [...authorizers, telemetry?.outbound?.tracing?.collector, telemetry?.inbound?.tracing?.collector];
 }
 
 /** The services that a proxy needs in order to use this resource. */

@@ -18,6 +18,8 @@ export interface DiscoveryOptions {
   readonly compiler: Compiler;
   /** Who is calling, by the client certificate. */
   readonly authenticate: (call: WatchCall) => VerifiedPeer | Error;
+  /** A proxy has applied a change that was made this long ago. */
+  readonly onConverged?: (elapsedMs: number) => void;
   readonly log: Logger;
 }
 
@@ -32,7 +34,7 @@ export class DiscoveryServer {
   #ready = false;
   #closed = false;
 
-  constructor({ store, compiler, authenticate, log }: DiscoveryOptions) {
+  constructor({ store, compiler, authenticate, onConverged, log }: DiscoveryOptions) {
     const counters = zeroCounters();
     const queue = new PushQueue();
     const encoder = new Encoder(() => counters.encodings++);
@@ -43,6 +45,7 @@ export class DiscoveryServer {
       queue,
       counters,
       log,
+      onConverged,
       isReady: () => this.#ready,
       onClose: (stream) => this.#forget(stream),
     };

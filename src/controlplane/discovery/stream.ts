@@ -31,6 +31,7 @@ export interface StreamContext {
   readonly counters: DiscoveryCounters;
   readonly log: Logger;
   readonly isReady: () => boolean;
+  readonly onConverged: ((elapsedMs: number) => void) | undefined;
   readonly onClose: (stream: ProxyStream) => void;
 }
 
@@ -38,6 +39,7 @@ interface Unanswered {
   readonly sequence: number;
   readonly offers: readonly Offer[];
   readonly indexRevision: number | undefined;
+  readonly changedAt: number | undefined;
 }
 
 /** The conversation with one proxy. At most one response is on its way, so a slow proxy only gets fewer of them. */
@@ -57,6 +59,8 @@ export class ProxyStream {
   #indexRevision: number | undefined;
   /** Halved at each refusal, until the offer at fault stands alone and the others can pass. */
   #batchLimit = Infinity;
+  /** The first change that has not been sent yet, by `performance.now()`. */
+  #changedAt: number | undefined;
   #lastSent: ProxyStatus['lastSent'];
   #lastAcked: ProxyStatus['lastAcked'];
   #lastNack: ProxyStatus['lastNack'];
@@ -122,6 +126,8 @@ export class ProxyStream {
   #send(offers: Offer[]): void {
     const { fingerprints } = this.#context.compiler;
     const index = fingerprints.since(this.#indexRevision);
+    const changedAt = this.#changedAt;
+    this.#changedAt = undefined;
     if (offers.length === 0 && !index) {
       this.#batchLimit = Infinity;
       return;
@@ -132,7 +138,7 @@ export class ProxyStream {
       if (encoded) response.resources.push({ key, version: encoded.version, body: encoded.body });
       else response.absent.push(key);
     }
-    this.#unanswered = { sequence, offers, indexRevision: index && fingerprints.revision };
+    this.#unanswered = { sequence, offers, indexRevision: index && fingerprints.revision, changedAt };
     this.#lastSent = { sequence, at: Date.now() };
     this.#context.counters.responses++;
     this.#deadline.set(REPLY_DEADLINE_MS);
@@ -162,7 +168,10 @@ export class ProxyStream {
         .filter(([key, version]) => key.length <= MAX_KEY_LENGTH && version.length <= MAX_VERSION_LENGTH)
         .slice(0, MAX_KNOWN_VERSIONS),
       resolve: (key) => this.#resolve(key),
-      onOutdated: () => queue.soon(this),
+      onOutdated: () => {
+        this.#changedAt ??= performance.now();
+        queue.soon(this);
+      },
       onError: (key, error) => {
         counters.compileErrors++;
         log.error({ proxy: this.name, key, reason: messageOf(error) }, 'cannot compile; the proxy keeps what it has');
@@ -192,7 +201,8 @@ export class ProxyStream {
     );
   }
 
-  #accepted({ sequence, offers, indexRevision }: Unanswered): void {
+  #accepted({ sequence, offers, indexRevision, changedAt }: Unanswered): void {
+    if (changedAt !== undefined) this.#context.onConverged?.(performance.now() - changedAt);
     this.#context.counters.acks++;
     this.#lastAcked = { sequence, at: Date.now() };
     this.#indexRevision = indexRevision ?? this.#indexRevision;

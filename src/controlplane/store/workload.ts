@@ -1,6 +1,8 @@
 import type { Locality } from '#proto/common';
+import type { ScrapeTarget } from '#proto/telemetry';
 import { canonicalAddress, isLoopback4, isPort } from '../../base/address.ts';
 import { PORTS } from '../../base/ports.ts';
+import { scrapeTargetOf } from '../../base/scrape-target.ts';
 import type { WorkloadEntrySpec } from '../../resources/kinds/workload-entry.ts';
 import type { Metadata } from '../../resources/resource.ts';
 
@@ -32,6 +34,8 @@ export interface Workload {
   readonly owner: string;
   /** Where its sidecar listens in a local mesh. 0 for every other workload. */
   readonly sidecarPort: number;
+  /** The application's own, in a local mesh. The proxy of a pod is told by its environment. */
+  readonly metrics?: ScrapeTarget;
 }
 
 /** The endpoints of a Service that has no selector. */
@@ -93,5 +97,6 @@ export function workloadOfEntry(metadata: Metadata, spec: WorkloadEntrySpec, loc
     meshed: true,
     serviceAccount: workload.serviceAccount || 'default',
     sidecarPort: isPort(shifted) ? shifted : PORTS.inbound,
+    metrics: scrapeTargetOf((field) => metadata.annotations[`prometheus.io/${field}`]),
   };
 }

@@ -1,4 +1,4 @@
-import type { ChannelCredentials, ChannelOptions, ClientDuplexStream } from '@grpc/grpc-js';
+import type { ChannelCredentials, ChannelInterface, ChannelOptions, ClientDuplexStream } from '@grpc/grpc-js';
 import { DiscoveryServiceClient, Resource, WatchRequest, type WatchResponse } from '#proto/discovery';
 import { backoffMs } from '../../base/backoff.ts';
 import { isSubscribable } from '../../base/discovery-keys.ts';
@@ -21,6 +21,8 @@ export interface DiscoveryUpdate {
 export interface DiscoveryListener {
   /** Throws to refuse the whole update. Otherwise returns the step that applies it, which is called at once. */
   prepare(update: DiscoveryUpdate): () => void;
+  /** A stream has had its first response. Other calls may share its channel until `onDisconnect`. */
+  onConnect?(channel: ChannelInterface): void;
   /** The stream was lost, or an attempt to open one failed. Nothing will be answered until the next succeeds. */
   onDisconnect(): void;
 }
@@ -158,6 +160,7 @@ export class DiscoveryClient {
       connection.answeredAt = performance.now();
       clearTimeout(this.#timer);
       this.#options.log.debug('connected to the control plane');
+      this.#options.listener.onConnect?.(connection.client.getChannel());
     }
     const error = this.#apply(response);
     if (this.#connection === connection) connection.call.write(WatchRequest.create({ ack: response.sequence, error }));

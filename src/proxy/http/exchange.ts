@@ -44,6 +44,7 @@ export class Exchange implements RequestHandler, Requester {
     this.body = head.ended ? undefined : new RequestBody(downstream);
     this.record = new RequestRecord(caller, head, isGrpc(head));
     this.#downstream = downstream;
+    caller.observer.onRequestStart(this.record);
     if (this.record.grpc) this.#enforceGrpcDeadline();
   }
 
@@ -103,7 +104,7 @@ export class Exchange implements RequestHandler, Requester {
   }
 
   write(data: Buffer, start: number, end: number): boolean {
-    this.record.responseBytes += end - start;
+    this.record.countResponseData(data, start, end);
     return this.#downstream.write(data, start, end);
   }
 
@@ -114,7 +115,7 @@ export class Exchange implements RequestHandler, Requester {
   }
 
   onRequestData(data: Buffer, start: number, end: number): void {
-    this.record.requestBytes += end - start;
+    this.record.countRequestData(data, start, end);
     this.body?.write(data, start, end);
     if (this.mirrors) for (const mirror of this.mirrors) mirror.onRequestData(data, start, end);
   }

@@ -9,6 +9,7 @@ import type {
   Upstream,
   UpstreamFailure,
 } from '../message.ts';
+import { noteAttempt, noteServiceTime } from '../telemetry/envoy-headers.ts';
 import { Flag, type RequestRecord } from '../telemetry/records.ts';
 import type { Cluster } from '../upstream/cluster.ts';
 import type { Host } from '../upstream/host.ts';
@@ -123,7 +124,8 @@ export class Forwarding implements Waiter, ResponseHandler {
     if (!host) return;
     const grpcStatus = this.#requester.record.grpc && head.ended ? readGrpcStatus(head.headers) : undefined;
     const status = grpcStatus === undefined ? head.status : httpStatusFromGrpc(grpcStatus);
-    this.#cluster.endpoints.report(host, status, performance.now() - this.#triedAt);
+    const elapsedMs = performance.now() - this.#triedAt;
+    this.#cluster.endpoints.report(host, status, elapsedMs);
 
     const { retry } = this.#patience;
     const farFailure = status >= 500 ? takeFailureHeader(head.headers) : undefined;
@@ -139,6 +141,7 @@ export class Forwarding implements Waiter, ResponseHandler {
     this.#requester.body?.forget();
     if (head.status === 101) this.#deadline?.clear();
     if (head.ended) this.#finish();
+    if (!this.#requester.record.inbound) noteServiceTime(head.headers, elapsedMs);
     this.#requester.respond(head, host);
   }
 
@@ -174,7 +177,9 @@ export class Forwarding implements Waiter, ResponseHandler {
     const host = this.#pick();
     if (!host) return this.#giveUp(NO_HEALTHY_UPSTREAM);
     record.attempts++;
+    if (!record.inbound) noteAttempt(head.headers, record.attempts);
     record.endpoint = host.address;
+    record.endpointMtls = host.endpoint.mtls;
     record.destination = host.endpoint.peer ?? record.destination;
     const pool = host.poolFor(head);
     this.#host = host;

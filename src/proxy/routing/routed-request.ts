@@ -86,6 +86,7 @@ export class RoutedRequest implements ExchangeHooks {
     const choice = (this.#choice = choose(plan.targets, head, record.caller.address));
     const { cluster, destination, service } = choice.target;
     record.service = service;
+    record.session = choice.session;
     if (!cluster) return exchange.refuse(noCluster(destination.host, destination.subset));
     if (choice.gone) return exchange.refuse(PINNED_ENDPOINT_GONE);
 

@@ -103,6 +103,7 @@ export class Tunnel {
     if (!cluster.breaker.mayConnect)
       return this.#refuse(upstreamFailed({ kind: 'overflow', detail: 'maxConnections was reached' }));
     this.#record.endpoint = host.address;
+    this.#record.endpointMtls = host.endpoint.mtls;
     this.#record.destination = host.endpoint.peer ?? this.#record.destination;
     this.#host = host;
     this.#tried.push(host);

@@ -1,11 +1,11 @@
 import type { BudgetedLog } from './log-budget.ts';
-import { Flag, type Observer, type RequestRecord, type TrafficRecord, formatFlags } from './records.ts';
+import { Flag, type RequestRecord, type TrafficRecord, formatFlags } from './records.ts';
 
 /** Callers are told little of these, so the cause goes in the log. */
 const WORTH_A_LINE = Flag.UF | Flag.UPE | Flag.UAEX;
 
 /** Logs why the proxy itself failed a request or connection. */
-export class FailureLog implements Observer {
+export class FailureLog {
   readonly #log: BudgetedLog;
 
   constructor(log: BudgetedLog) {
@@ -15,8 +15,6 @@ export class FailureLog implements Observer {
   onRequestEnd(record: RequestRecord): void {
     if (record.detail) this.#write(record, 'a request failed');
   }
-
-  onConnectionOpen(): void {}
 
   onConnectionClose(record: TrafficRecord): void {
     if (record.detail) this.#write(record, 'a connection failed');

@@ -1,6 +1,9 @@
 // What the engine notes about each request and connection, for metrics, logs and traces to read.
 import type { Peer, ServiceName } from '#proto/common';
 import type { RequestHead } from '../message.ts';
+import type { SessionOutcome } from '../upstream/sessions/choose.ts';
+import { MessageCounter } from './grpc-messages.ts';
+import type { TraceContext } from './tracing/trace-context.ts';
 
 /** Envoy's response flags, as bits. */
 export const Flag = {
@@ -63,6 +66,7 @@ export class TrafficRecord {
   destination: Peer | undefined = undefined;
   /** Its address and port. */
   endpoint = '';
+  endpointMtls = false;
   /** The rule that chose the route. */
   route = '';
   /** The policy that let it in or kept it out. */
@@ -77,24 +81,69 @@ export class TrafficRecord {
   constructor(caller: Caller) {
     this.caller = caller;
   }
+
+  get inbound(): boolean {
+    return this.caller.reporter === 'destination';
+  }
+
+  /** The workload at the far end of the hop between workloads. */
+  get otherEnd(): Peer | undefined {
+    return this.inbound ? this.caller.peer : this.destination;
+  }
+
+  /** Whether that hop is mTLS. */
+  get mtls(): boolean {
+    return this.inbound ? this.caller.mtls : this.endpointMtls;
+  }
 }
 
 export class RequestRecord extends TrafficRecord {
   readonly head: RequestHead;
+  /** As the caller wrote them. Routes may rewrite those of `head`. */
+  readonly authority: string;
+  readonly path: string;
   readonly grpc: boolean;
+  readonly requestMessages: MessageCounter | undefined;
+  readonly responseMessages: MessageCounter | undefined;
   /** 0 if the caller left first. */
   status = 0;
   grpcStatus: number | undefined = undefined;
   attempts = 0;
+  session: SessionOutcome | undefined = undefined;
+  /** Present if the request is sampled. */
+  span: TraceContext | undefined = undefined;
 
   constructor(caller: Caller, head: RequestHead, grpc: boolean) {
     super(caller);
     this.head = head;
+    this.authority = head.authority;
+    this.path = head.path;
     this.grpc = grpc;
+    this.requestMessages = grpc ? new MessageCounter() : undefined;
+    this.responseMessages = grpc ? new MessageCounter() : undefined;
+  }
+
+  countRequestData(data: Buffer, start: number, end: number): void {
+    this.requestBytes += end - start;
+    if (this.requestMessages?.read(data, start, end)) this.#onMessages();
+  }
+
+  countResponseData(data: Buffer, start: number, end: number): void {
+    this.responseBytes += end - start;
+    if (this.responseMessages?.read(data, start, end)) this.#onMessages();
+  }
+
+  /** Messages that come before there is an endpoint to count them under wait for later ones, or for the end. */
+  #onMessages(): void {
+    if (this.endpoint) this.caller.observer.onMessages(this);
   }
 }
 
 export interface Observer {
+  /** May edit the request's headers. */
+  onRequestStart(record: RequestRecord): void;
+  /** A gRPC call has carried more. */
+  onMessages(record: RequestRecord): void;
   onRequestEnd(record: RequestRecord): void;
   onConnectionOpen(record: TrafficRecord): void;
   onConnectionClose(record: TrafficRecord): void;

@@ -23,6 +23,8 @@ export class Cluster {
   readonly endpoints: EndpointSet<Host>;
   config: ClusterConfig;
   originTls: OriginTls | undefined;
+  /** Since it was made. */
+  ejections = 0;
 
   #listed = new Map<string, Host>();
   /** Addresses that callers dialled, and that no endpoint has. */
@@ -37,6 +39,7 @@ export class Cluster {
     this.config = config;
     this.originTls = config.tls && new OriginTls(config.tls);
     this.endpoints = new EndpointSet<Host>(network.origin, (host) => {
+      if (host.ejected) this.ejections++;
       const message = host.ejected ? 'ejected an endpoint' : 'an ejected endpoint is back';
       network.log.info({ service: service.host, subset: config.subset, endpoint: host.address }, message);
     });

@@ -15,7 +15,7 @@ import {
   uint32,
 } from '../schema/fields.ts';
 import { dnsLabel, expecting, headerName, wildcardDomain } from '../schema/names.ts';
-import { failsClosed, ruled, unsupported } from '../schema/notes.ts';
+import { different, failsClosed, ruled, unsupported } from '../schema/notes.ts';
 import { atMostOne } from '../schema/rules.ts';
 
 /** `host` or `namespace/host`. */
@@ -62,10 +62,15 @@ const opentelemetry = ruled(
   },
 );
 
+export const FIXED_LOG_FORMAT = 'access logs are JSON lines with fixed fields';
+
 const envoyFileAccessLog = fields({
   path: string,
-  logFormat: ruled(fields({ text: string, labels: z.record(string, anything) }), atMostOne('text', 'labels')),
-  omitEmptyValues: flag,
+  logFormat: unsupported(
+    ruled(fields({ text: string, labels: z.record(string, anything) }), atMostOne('text', 'labels')),
+    FIXED_LOG_FORMAT,
+  ),
+  omitEmptyValues: different(flag, 'empty values are always left out'),
 });
 
 const otherTracer = unsupported(anything, 'no spans are sent to it; use opentelemetry');

@@ -17,10 +17,10 @@ import {
 import { httpRetry } from '../schema/http-route.ts';
 import { localityLbSetting, zoneAwareLbSetting } from '../schema/locality.ts';
 import { dnsLabel, expecting, shortName } from '../schema/names.ts';
-import { marked, ruled, unsupported, unsupportedValues } from '../schema/notes.ts';
+import { different, marked, ruled, unsupported, unsupportedValues } from '../schema/notes.ts';
 import { unique } from '../schema/rules.ts';
 import { exportTo, labelSelector, serviceExportTo } from '../schema/selectors.ts';
-import { extensionProvider } from './extension-provider.ts';
+import { FIXED_LOG_FORMAT, extensionProvider } from './extension-provider.ts';
 import { customTag } from './telemetry.ts';
 
 export const MESH_CONFIG_MAP = { namespace: 'istio-system', name: 'istio', key: 'mesh' } as const;
@@ -96,11 +96,15 @@ export const meshConfig = fields({
     z.array(extensionProvider),
     unique('provider name', ({ name }) => name),
   ),
-  defaultProviders: fields({ tracing: strings, metrics: strings, accessLogging: strings }),
-  enableTracing: flag,
+  defaultProviders: fields({
+    tracing: strings,
+    metrics: different(strings, "Istio's standard metrics are always served"),
+    accessLogging: strings,
+  }),
+  enableTracing: different(flag, '`false` also turns off `defaultProviders.tracing`'),
   accessLogFile: string,
-  accessLogFormat: string,
-  accessLogEncoding: z.enum(['TEXT', 'JSON']),
+  accessLogFormat: unsupported(string, FIXED_LOG_FORMAT),
+  accessLogEncoding: unsupportedValues(z.enum(['TEXT', 'JSON']), ['TEXT'], FIXED_LOG_FORMAT),
   defaultConfig: proxyConfig,
   discoverySelectors: unsupported(z.array(labelSelector), 'every namespace is watched'),
   meshMTLS: unsupported(

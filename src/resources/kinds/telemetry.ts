@@ -1,6 +1,7 @@
 import { z } from 'zod';
+import { LOG_ATTRIBUTES, parseLogFilter } from '../../base/log-filter.ts';
 import { duration, fields, filled, flag, percent, string } from '../schema/fields.ts';
-import { ruled, unsupported } from '../schema/notes.ts';
+import { marked, ruled, unsupported } from '../schema/notes.ts';
 import { atMostOne } from '../schema/rules.ts';
 import { oneTarget, policyTarget } from '../schema/selectors.ts';
 
@@ -64,7 +65,13 @@ const metrics = fields({
   reportingInterval: duration,
 });
 
-const accessLogging = fields({ match, providers, disabled: flag, filter: fields({ expression: string }) });
+const expression = marked(string, {
+  level: 'unsupported',
+  note: `everything is logged; Weft reads comparisons and string tests of ${LOG_ATTRIBUTES.join(', ')}`,
+  only: { label: 'other CEL', test: (text) => !parseLogFilter(String(text)) },
+});
+
+const accessLogging = fields({ match, providers, disabled: flag, filter: fields({ expression }) });
 
 export const telemetrySpec = ruled(
   fields({

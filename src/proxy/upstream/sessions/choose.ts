@@ -26,6 +26,9 @@ export interface Target<M extends Member = Member> {
 
 type MemberOf<T extends Target> = NonNullable<ReturnType<NonNullable<T['endpoints']>['find']>>;
 
+/** `moved` and `refused` are for a pin whose endpoint is gone. */
+export type SessionOutcome = 'new' | 'kept' | 'moved' | 'refused';
+
 export interface Choice<T extends Target> {
   readonly target: T;
   /** The member for the first try. */
@@ -36,6 +39,8 @@ export interface Choice<T extends Target> {
   readonly gone: boolean;
   /** Retries must stay on `pinned`. */
   readonly strict: boolean;
+  /** Undefined without a session policy. */
+  readonly session: SessionOutcome | undefined;
   /** Call with the member that answered, and for HTTP with its response's headers, which this may add to. */
   settle(member: Member, responseHeaders: Headers | undefined): void;
 }
@@ -72,6 +77,13 @@ class Decision<T extends Target> implements Choice<T>, Caller {
     this.target = target;
     this.request = request;
     this.address = address;
+  }
+
+  get session(): SessionOutcome | undefined {
+    if (!this.target.sessions?.policy) return undefined;
+    if (this.pinned) return 'kept';
+    if (this.gone) return 'refused';
+    return this.#held ? 'moved' : 'new';
   }
 
   decide(targets: readonly T[]): void {
