@@ -4,7 +4,7 @@ import { test, type TestContext } from 'node:test';
 import { credentials, status } from '@grpc/grpc-js';
 import pino from 'pino';
 import { Peer } from '#proto/common';
-import { DiscoveryServiceClient, WatchRequest } from '#proto/discovery';
+import { DiscoveryServiceClient, DiscoveryServiceService, WatchRequest } from '#proto/discovery';
 import { CONTROL_PLANE_NAME } from '../../../src/base/control-channel.ts';
 import { MAX_SUBSCRIPTIONS } from '../../../src/base/discovery-keys.ts';
 import { CertificateAuthority } from '../../../src/controlplane/ca/authority.ts';
@@ -38,8 +38,7 @@ async function start(t: TestContext, mesh = meshOf(API)) {
       address,
       port,
       authority,
-      identity: {},
-      discovery: discovery.handlers,
+      services: [[DiscoveryServiceService, discovery.handlers]],
       log,
     });
     const stop = () => (discovery.close(), server.close());
