@@ -15,14 +15,13 @@ export function get(url, headers = {}) {
 
 /** Answers each request with what `handle` returns for it: `{ status, type, body }`. */
 export function serve(handle) {
-  const server = http.createServer(async (request, response) => {
-    if (request.url === '/healthz') return response.end('ok\n');
-    try {
-      const { status = 200, type = 'text/plain', body } = await handle(request);
-      response.writeHead(status, { 'content-type': `${type}; charset=utf-8` }).end(body);
-    } catch (error) {
-      response.writeHead(500).end(`${error.message}\n`);
-    }
+  const answer = async (request) => (request.url === '/healthz' ? { body: 'ok\n' } : await handle(request));
+  const server = http.createServer((request, response) => {
+    void answer(request)
+      .catch((error) => ({ status: 500, body: `${error.message}\n` }))
+      .then(({ status = 200, type = 'text/plain', body }) => {
+        response.writeHead(status, { 'content-type': `${type}; charset=utf-8` }).end(body);
+      });
   });
   server.listen(Number(process.env.PORT ?? 8080), process.env.HOST);
   process.on('SIGTERM', () => server.close(() => process.exit()));
