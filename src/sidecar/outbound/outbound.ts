@@ -121,6 +121,8 @@ export class Outbound {
     bytes: Buffer,
     destination: DialledAddress | ConnectHandler,
   ): void {
+    // With neither a path nor a version this is no attempt at HTTP/1, and its sender could not read a 400.
+    if (opening.kind === 'opaque' && !bytes.includes('/')) return wire.close();
     this.downstreams.serve(wire, opening, bytes, new OutboundRequests(this.#context, this.ways, caller, destination));
   }
 
