@@ -1,16 +1,7 @@
-import assert from 'node:assert/strict';
-import { execFile } from 'node:child_process';
 import { test } from 'node:test';
 import { needs } from '../../support/tools.ts';
+import { passesH2spec } from './h2spec.ts';
 import { responseHead, send, serve } from './peers.ts';
-
-const output = (program, args) =>
-  new Promise<string>((resolve) => execFile(program, args, (_error, stdout) => resolve(stdout)));
-
-async function passesH2spec(host, port) {
-  const report = await output('h2spec', ['--host', host, '--port', `${port}`, '--timeout', '5']);
-  assert.match(report, /145 tests, 145 passed, 0 skipped, 0 failed/, report.slice(report.indexOf('Failures')));
-}
 
 function greet({ stream }) {
   stream.respond(responseHead({ length: 12 }));
