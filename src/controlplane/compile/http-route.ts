@@ -13,6 +13,7 @@ import {
 import { toFieldValue } from '../../base/headers.ts';
 import type { MeshConfig } from '../../resources/kinds/mesh-config.ts';
 import type * as target from '../../resources/schema/destination.ts';
+import type { StringMatch } from '../../resources/schema/http-match.ts';
 import type * as spec from '../../resources/schema/http-route.ts';
 import { GRPC_STATUSES } from '../../resources/schema/http-route.ts';
 import { durationMs, durationSeconds } from './durations.ts';
@@ -148,7 +149,7 @@ function faultOf({ delay, abort }: NonNullable<spec.HttpRoute['fault']>): Fault 
 
 function corsOf(policy: NonNullable<spec.HttpRoute['corsPolicy']>): Cors {
   const { allowOrigin = [], maxAge } = policy;
-  const allowOrigins = policy.allowOrigins ?? allowOrigin.map((exact) => ({ exact }));
+  const allowOrigins: StringMatch[] = policy.allowOrigins ?? allowOrigin.map((exact) => ({ exact }));
   return Cors.create({
     allowOrigins: allowOrigins.map((origin) => stringMatch(origin)),
     allowMethods: policy.allowMethods,
