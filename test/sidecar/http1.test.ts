@@ -160,11 +160,15 @@ test('a reply that is cut short is never passed off as whole', async () => {
   const starts = ['Content-Length: 9\r\n\r\nhalf', 'Transfer-Encoding: chunked\r\n\r\n4\r\nhalf\r\n', '\r\nhalf'];
   for (const start of starts) {
     script = (socket) =>
-      socket.write(`HTTP/1.1 200 OK\r\n${start}`, () => setTimeout(() => socket.resetAndDestroy(), 50));
-    await assert.rejects(client.call('http://raw/', { method: 'POST' }), /aborted|ECONNRESET/, start);
+      socket.write(`HTTP/1.1 200 OK\r\n${start}`, () => socket.resetAndDestroy());
+    const outcome = await client.call('http://raw/', { method: 'POST' }).catch(() => ({ status: 'aborted' }));
+    assert.match(`${outcome.status}`, /^(aborted|503)$/, start);
   }
-  script = (socket) => socket.end(`HTTP/1.1 200 OK\r\n${starts[1]}`);
+  let server;
+  script = (socket) => (server = socket).write(`HTTP/1.1 200 OK\r\n${starts[1]}`);
   const old = (await proxy()).send('POST http://raw/ HTTP/1.0\r\n\r\n');
+  await old.until(/half$/);
+  server.end();
   await old.rest();
   assert.equal(old.error?.code, 'ECONNRESET');
 });

@@ -4,6 +4,7 @@
 // that one read causes, on any connection, leaves in one system call for each connection.
 import type { Socket } from 'node:net';
 import { LARGE_CHUNK, returnChunk, takeChunk } from './chunk-pool.ts';
+import { resetBehindEnd } from './resets.ts';
 import { startReading } from './shared-reads.ts';
 
 export interface WireReader {
@@ -58,8 +59,11 @@ export class Wire {
     this.#tcp = tcp;
     socket.on('error', (error) => (this.#error ??= error));
     socket.on('end', () => {
+      if (this.#closing) return;
+      const reset = resetBehindEnd(tcp);
+      if (reset) return void socket.destroy(reset);
       this.peerEnded = true;
-      if (!this.#closing) this.reader.onEnd();
+      this.reader.onEnd();
     });
     socket.on('close', () => {
       this.#writable = false;
@@ -72,11 +76,6 @@ export class Wire {
   get congested(): boolean {
     if (this.#unconfirmed + this.#used < HIGH_WATER) return false;
     return (this.#owesDrain = true);
-  }
-
-  /** Whether it is too late to hand the wire to anyone. */
-  get closed(): boolean {
-    return this.#closing || this.#socket.destroyed;
   }
 
   /** Gives the wire to a new reader, along with what the last one read and left. */
