@@ -56,6 +56,8 @@ export interface Patience {
 }
 
 export class Forwarding implements Waiter, ResponseHandler {
+  wantsNewConnection = false;
+
   readonly #requester: Requester;
   readonly #cluster: Cluster;
   readonly #patience: Patience;
@@ -202,7 +204,7 @@ export class Forwarding implements Waiter, ResponseHandler {
   /** Sends again at once, outside the policy and its count, if that is safe. */
   #replay({ kind }: UpstreamFailure): boolean {
     const { head, body } = this.#requester;
-    if (kind === 'stale') this.#pool?.closeIdle();
+    this.wantsNewConnection = kind === 'stale';
     if (!isSafeToReplay(kind, head.method) || body?.replayable === false) return false;
     if (this.#replays++ === MAX_SAFE_REPLAYS) return false;
     this.#tryAgainIn(0);

@@ -12,6 +12,8 @@ import type { CircuitBreaker } from './circuit-breaker.ts';
 const EXPECTED_STREAMS = 100;
 
 export interface Waiter {
+  /** Its last try met a connection that the server had just closed, and any reused one may be the same. */
+  readonly wantsNewConnection: boolean;
   /** Must make its request on the connection at once. */
   onConnection(connection: ClientConnection): void;
   onUpstreamFailure(failure: UpstreamFailure): void;
@@ -29,7 +31,9 @@ export class Pool implements ConnectionOwner {
   readonly #dial: (done: (result: Dialled | Error) => void) => void;
   readonly #open = new Map<ClientConnection, Lease>();
   /** A stack: the connection used last is the least likely to have been closed, and the rest get to idle out. */
-  #available: ClientConnection[] = [];
+  readonly #available: ClientConnection[] = [];
+  /** The last connection to open, until it is used. */
+  #unused: ClientConnection | undefined;
   readonly #waiters = new Set<Waiter>();
   #opening = 0;
   #queued = 0;
@@ -48,7 +52,7 @@ export class Pool implements ConnectionOwner {
   /** Returns false at a limit. Otherwise `waiter` is called, now or later, and must be released. */
   acquire(waiter: Waiter): boolean {
     const breaker = this.#breaker;
-    const connection = this.#waiters.size === 0 ? this.#next() : undefined;
+    const connection = this.#waiters.size === 0 ? this.#nextFor(waiter) : undefined;
     const queues = !connection && this.#uncovered() >= 0 && !this.#mayConnect();
     if (!(queues ? breaker.mayQueue : breaker.mayRequest)) return false;
     breaker.requests++;
@@ -67,14 +71,6 @@ export class Pool implements ConnectionOwner {
     if (this.#waiters.size > 0 && this.#waiters.delete(waiter)) this.#countQueued();
   }
 
-  /** One idle connection proved to be closed, so those that have idled longer are not worth trying. */
-  closeIdle(): void {
-    if (this.#http2) return;
-    const idle = this.#available;
-    this.#available = [];
-    for (const connection of idle) connection.drain();
-  }
-
   /** Drains the connections to servers that may no longer serve the cluster. */
   keepIdentities(allowed: readonly string[]): void {
     for (const [connection, { identity }] of this.#open)
@@ -90,8 +86,8 @@ export class Pool implements ConnectionOwner {
 
   onAvailabilityChange(connection: ClientConnection): void {
     // An HTTP/1 connection leaves the stack while it is busy; an HTTP/2 one only when it is found full.
-    if (connection.available && !(this.#http2 && this.#available.includes(connection)))
-      this.#available.push(connection);
+    if (!connection.available) return;
+    if (!(this.#http2 && this.#available.includes(connection))) this.#available.push(connection);
     if (this.#waiters.size > 0) this.#dispatch();
   }
 
@@ -104,24 +100,28 @@ export class Pool implements ConnectionOwner {
     this.#dispatch();
   }
 
-  #next(): ClientConnection | undefined {
+  #nextFor(waiter: Waiter): ClientConnection | undefined {
     const stack = this.#available;
     while (stack.length > 0) {
       const connection = stack[stack.length - 1];
-      if (connection?.available) return connection;
+      const suspect = waiter.wantsNewConnection && !this.#http2 && connection !== this.#unused;
+      if (connection?.available && !suspect) return connection;
       stack.pop();
+      // Closing it makes room for a new one under `maxConnections`.
+      if (suspect) connection?.drain();
     }
     return undefined;
   }
 
   #hand(connection: ClientConnection, waiter: Waiter): void {
     if (!this.#http2) this.#available.pop();
+    this.#unused = undefined;
     waiter.onConnection(connection);
   }
 
   #dispatch(): void {
     for (const waiter of this.#waiters) {
-      const connection = this.#next();
+      const connection = this.#nextFor(waiter);
       if (!connection) break;
       this.#waiters.delete(waiter);
       this.#hand(connection, waiter);
@@ -178,7 +178,7 @@ export class Pool implements ConnectionOwner {
     const expiry = lifeMs > 0 ? setTimeout(() => connection.drain(), lifeMs).unref() : undefined;
     this.#open.set(connection, { identity, expiry });
     if (this.#retired) connection.drain();
-    else this.#available.push(connection);
+    else this.#available.push((this.#unused = connection));
   }
 
   #failWaiters(count: number, failure: UpstreamFailure): void {
