@@ -13,5 +13,6 @@ const allTests = () =>
     .sort();
 
 const files = process.argv.length > 2 ? process.argv.slice(2) : allTests();
-const flags = ['--import', 'tsx', '--test', '--test-reporter=spec', '--test-concurrency=2', '--test-timeout=180000'];
+const imports = ['--import', 'tsx', '--import', './test/support/setup.ts'];
+const flags = [...imports, '--test', '--test-reporter=spec', '--test-concurrency=2', '--test-timeout=180000'];
 process.exitCode = spawnSync(process.execPath, [...flags, ...files], { stdio: 'inherit' }).status ?? 1;

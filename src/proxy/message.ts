@@ -15,6 +15,16 @@ export const UNKNOWN_LENGTH = -1;
 /** The most that a head, or a set of trailers, may hold. */
 export const MAX_HEAD_BYTES = 64 * 1024;
 
+const AUTHORITY = /^(?:\[[0-9A-Fa-f:.]+\]|[A-Za-z0-9._~!$&'()*+;=%-]+)(?::\d*)?$/;
+
+/** A host with any port, and no user (RFC 9110 §7.2). */
+export const isAuthority = (text: string): boolean => AUTHORITY.test(text);
+
+/** Whether a response has no body, whatever its fields say (RFC 9112 §6.3). */
+export function isBodiless(status: number, method: string): boolean {
+  return method === 'HEAD' || status === 204 || status === 304 || status < 200;
+}
+
 export type HttpVersion = 'HTTP/1.0' | 'HTTP/1.1' | 'HTTP/2';
 
 interface Head {
@@ -116,8 +126,6 @@ export interface ServerSettings {
 export interface ClientConnection {
   /** Whether `request` may be called now. */
   readonly available: boolean;
-  /** False once it will never take another request. */
-  readonly usable: boolean;
   /** Does not change `head`, which may be sent again elsewhere. */
   request(head: RequestHead, handler: ResponseHandler): Upstream;
   /** Takes no more requests, and closes once those in flight are answered. */
@@ -127,7 +135,7 @@ export interface ClientConnection {
 
 /** The pool that a client connection belongs to. It hears of a change before the request's handler does. */
 export interface ConnectionOwner {
-  /** `available` has turned true, or `usable` false. */
+  /** `available` may have changed. */
   onAvailabilityChange(connection: ClientConnection): void;
   onConnectionClose(connection: ClientConnection): void;
 }

@@ -34,12 +34,12 @@ interface Compiled {
 }
 
 /** Throws on a configuration that cannot be enforced. */
-function compile(config: ProxyConfig): Compiled {
+function compile(config: ProxyConfig, previous?: Compiled): Compiled {
   const { self = Peer.create(), mesh = MeshSettings.create(), inbound = InboundConfig.create() } = config;
   const bundle = new TrustBundle(mesh.trustDomains);
   // Without roots of its own, TLS would trust the system's.
   if (bundle.roots.length === 0) throw new Error('the configuration has no trust roots');
-  return { config, self, mesh, bundle, policy: Inbound.compile(inbound) };
+  return { config, self, mesh, bundle, policy: Inbound.compile(inbound, previous?.policy) };
 }
 
 export class Engine {
@@ -94,7 +94,7 @@ export class Engine {
 
   /** Throws if any of a push cannot be enforced. Otherwise returns the step that applies all of it. */
   prepare(update: DiscoveryUpdate, config: ProxyConfig | undefined): () => void {
-    const compiled = config && config !== this.#compiled.config ? compile(config) : undefined;
+    const compiled = config && config !== this.#compiled.config ? compile(config, this.#compiled) : undefined;
     const { catalog } = this.context;
     const applyToCatalog = catalog.prepare(update);
     return () => {

@@ -159,8 +159,7 @@ test('a reply that ends with its connection arrives whole', async () => {
 test('a reply that is cut short is never passed off as whole', async () => {
   const starts = ['Content-Length: 9\r\n\r\nhalf', 'Transfer-Encoding: chunked\r\n\r\n4\r\nhalf\r\n', '\r\nhalf'];
   for (const start of starts) {
-    script = (socket) =>
-      socket.write(`HTTP/1.1 200 OK\r\n${start}`, () => socket.resetAndDestroy());
+    script = (socket) => socket.write(`HTTP/1.1 200 OK\r\n${start}`, () => socket.resetAndDestroy());
     const outcome = await client.call('http://raw/', { method: 'POST' }).catch(() => ({ status: 'aborted' }));
     assert.match(`${outcome.status}`, /^(aborted|503)$/, start);
   }

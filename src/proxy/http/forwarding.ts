@@ -198,7 +198,12 @@ export class Forwarding implements Waiter, ResponseHandler {
     const { hash, pinned, strict } = this.#aim;
     if (pinned && (strict || (this.#retries === 0 && this.#cluster.lists(pinned)))) return pinned;
     const { avoidTriedEndpoints, otherLocalities } = this.#patience.retry.policy;
-    return this.#cluster.pick(hash, this.#dialled, avoidTriedEndpoints ? this.#tried : undefined, otherLocalities);
+    return this.#cluster.pick(
+      hash,
+      this.#dialled,
+      avoidTriedEndpoints || otherLocalities ? this.#tried : undefined,
+      otherLocalities,
+    );
   }
 
   /** Sends again at once, outside the policy and its count, if that is safe. */

@@ -80,14 +80,13 @@ class ClientStream implements Upstream {
 }
 
 export class Http1Client implements ClientConnection, WireReader, MessageListener {
-  usable = true;
-
   readonly #wire: Wire;
   readonly #owner: ConnectionOwner;
   readonly #settings: ClientSettings;
   readonly #parser = new MessageParser(this);
   readonly #idleAlarm = new Alarm(() => this.drain());
   #stream: ClientStream | undefined;
+  #usable = true;
   #requests = 0;
   #idleMs: number;
   /** A response has ended in the read under way. Its handler hears of it once the rest of the read is known. */
@@ -106,7 +105,7 @@ export class Http1Client implements ClientConnection, WireReader, MessageListene
   }
 
   get available(): boolean {
-    return this.usable && !this.#stream;
+    return this.#usable && !this.#stream;
   }
 
   request(head: RequestHead, handler: ResponseHandler): Upstream {
@@ -120,14 +119,14 @@ export class Http1Client implements ClientConnection, WireReader, MessageListene
 
   drain(): void {
     if (!this.#stream) this.#wire.destroy();
-    this.#retire();
+    this.#usable = false;
   }
 
   /** A reset, because the next proxy would take a FIN for a caller that still waits for its response. */
   destroy(): void {
     this.#parser.hold();
     this.#wire.reset();
-    this.#retire();
+    this.#usable = false;
   }
 
   onData(data: Buffer, length: number): void {
@@ -157,7 +156,7 @@ export class Http1Client implements ClientConnection, WireReader, MessageListene
 
   onClose(error: Error | undefined): void {
     this.#idleAlarm.dispose();
-    this.usable = false;
+    this.#usable = false;
     this.#owner.onConnectionClose(this);
     this.#fail(error ? 'reset' : 'closed', error?.message ?? 'the connection was closed');
   }
@@ -174,7 +173,7 @@ export class Http1Client implements ClientConnection, WireReader, MessageListene
       this.#parser.expectHead();
       return stream.handler?.onInformational(head);
     }
-    if (!keepAlive) this.#retire();
+    if (!keepAlive) this.#usable = false;
     if (keepAliveMs > 0)
       this.#idleMs = Math.min(keepAliveMs * KEEP_ALIVE_SHARE, this.#settings.idleTimeoutMs || Infinity);
     if (head.ended) {
@@ -202,7 +201,7 @@ export class Http1Client implements ClientConnection, WireReader, MessageListene
     const handler = this.#detach();
     this.#finished = false;
     this.#bodilessResponse = this.#trailers = undefined;
-    if (spoiled || !this.usable || stream?.unsent !== 0 || this.#requests === this.#settings.maxRequests) {
+    if (spoiled || !this.#usable || stream?.unsent !== 0 || this.#requests === this.#settings.maxRequests) {
       this.drain();
     } else {
       this.#wire.resume();
@@ -226,11 +225,5 @@ export class Http1Client implements ClientConnection, WireReader, MessageListene
     if (this.#stream) this.#stream.handler = undefined;
     this.#stream = undefined;
     return handler;
-  }
-
-  #retire(): void {
-    if (!this.usable) return;
-    this.usable = false;
-    this.#owner.onAvailabilityChange(this);
   }
 }

@@ -1,5 +1,5 @@
 // Request and response heads, from latin1 text without the final blank line.
-import { type RequestHead, type ResponseHead, UNKNOWN_LENGTH } from '../message.ts';
+import { type RequestHead, type ResponseHead, UNKNOWN_LENGTH, isAuthority, isBodiless } from '../message.ts';
 import { Fields } from './fields.ts';
 import { CHUNKED, UNTIL_CLOSE } from './parser.ts';
 import { ProtocolError } from './protocol-error.ts';
@@ -7,7 +7,6 @@ import { ProtocolError } from './protocol-error.ts';
 const REQUEST_LINE = /^[!#$%&'*+.^_`|~0-9A-Za-z-]+ [\x21\x22\x24-\x7e]+ HTTP\/1\.[01](?:\r\n|$)/;
 const STATUS_LINE = /^HTTP\/1\.[01] [1-9]\d\d(?: [\t\x20-\x7e\x80-\xff]*)?(?:\r\n|$)/;
 const ABSOLUTE_TARGET = /^http:\/\/([^/?]+)(.*)$/i;
-const AUTHORITY = /^(?:\[[0-9A-Fa-f:.]+\]|[A-Za-z0-9._~!$&'()*+;=%-]*)(?::\d*)?$/;
 const KEEP_ALIVE_SECONDS = /timeout=(\d{1,6})/;
 
 export interface ParsedRequest {
@@ -56,7 +55,7 @@ export function parseRequestHead(text: string): ParsedRequest {
     if (host === undefined) throw new ProtocolError('the target is neither a path nor an http:// URL');
     [authority, target] = [host, rest.startsWith('/') ? rest : `/${rest}`];
   }
-  if (!AUTHORITY.test(authority)) throw new ProtocolError('the host is malformed');
+  if (authority !== '' && !isAuthority(authority)) throw new ProtocolError('the host is malformed');
 
   // Any other upgrade, h2c above all, would carry requests past the proxy's rules. It is served as a plain request.
   const upgrade = fields.wantsUpgrade && fields.upgrade?.toLowerCase() === 'websocket' && framing === 0 && !http10;
@@ -74,11 +73,6 @@ export function parseRequestHead(text: string): ParsedRequest {
     upgrade,
   };
   return { head, framing, keepAlive: persists(fields, http10), expectsContinue: fields.expectsContinue };
-}
-
-/** Whether a response has no body, whatever its fields say (RFC 9112 §6.3). */
-export function isBodiless(status: number, method: string): boolean {
-  return method === 'HEAD' || status === 204 || status === 304 || status < 200;
 }
 
 export function parseResponseHead(text: string, method: string): ParsedResponse {

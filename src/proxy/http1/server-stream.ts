@@ -1,7 +1,7 @@
 import type { Headers } from '../../base/headers.ts';
-import { type Downstream, type RequestHandler, type ResponseHead, UNKNOWN_LENGTH } from '../message.ts';
+import { type Downstream, type RequestHandler, type ResponseHead, UNKNOWN_LENGTH, isBodiless } from '../message.ts';
 import type { Wire } from '../transport/wire.ts';
-import { type ParsedRequest, isBodiless } from './heads.ts';
+import type { ParsedRequest } from './heads.ts';
 import {
   type BodyCoding,
   CLOSE_LINE,

@@ -1,7 +1,6 @@
 // One request, as the client sees it.
 import type { Headers } from '../../base/headers.ts';
-import { isBodiless } from '../http1/heads.ts';
-import type { RequestHead, ResponseHandler, Upstream, UpstreamFailure } from '../message.ts';
+import { type RequestHead, type ResponseHandler, type Upstream, type UpstreamFailure, isBodiless } from '../message.ts';
 import type { FieldList } from './field-list.ts';
 import { ErrorCode } from './frames.ts';
 import { Http2Stream, type StreamHost } from './stream.ts';

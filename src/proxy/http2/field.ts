@@ -1,5 +1,6 @@
 // One received field, and what may be in it (RFC 9113 §8.2, §8.3). Whatever passes is safe to write as HTTP/1.1.
 import { isFieldValue, isToken } from '../../base/headers.ts';
+import { isAuthority } from '../message.ts';
 import { fieldSize } from './hpack-table.ts';
 
 /** The pseudo-headers come first, and are bits, so that a set of them is a number. */
@@ -35,8 +36,7 @@ const KINDS = new Map<string, number>([
 
 const NAME = /^[!#$%&'*+.^_`|~0-9a-z-]+$/;
 const SCHEME = /^[A-Za-z][A-Za-z0-9+.-]*$/;
-const AUTHORITY = /^(?:\[[0-9A-Fa-f:.]+\]|[A-Za-z0-9._~!$&'()*+;=%-]+)(?::\d*)?$/;
-const PATH = /^(?:\/[\x21\x22\x24-\x7e\x80-\xff]*|\*)$/;
+const PATH = /^(?:\/[\x21\x22\x24-\x7e]*|\*)$/;
 const STATUS = /^[1-9]\d\d$/;
 const DIGITS = /^\d{1,15}$/;
 const OUTER_BLANKS = /^[\t ]+|(?<![\t ])[\t ]+$/g;
@@ -58,7 +58,7 @@ function isValid(kind: number, value: string): boolean {
       return SCHEME.test(value);
     case Kind.AUTHORITY:
     case Kind.HOST:
-      return AUTHORITY.test(value);
+      return isAuthority(value);
     case Kind.STATUS:
       return STATUS.test(value);
     case Kind.TE:

@@ -1,7 +1,6 @@
 // One request, as the server sees it.
 import type { Headers } from '../../base/headers.ts';
-import { isBodiless } from '../http1/heads.ts';
-import { type Downstream, type RequestHandler, type ResponseHead, UNKNOWN_LENGTH } from '../message.ts';
+import { type Downstream, type RequestHandler, type ResponseHead, UNKNOWN_LENGTH, isBodiless } from '../message.ts';
 import { ErrorCode } from './frames.ts';
 import type { Leftovers } from './leftovers.ts';
 import { Http2Stream, type StreamHost } from './stream.ts';

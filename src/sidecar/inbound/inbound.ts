@@ -31,9 +31,9 @@ export class Inbound implements InboundState {
   readonly #watched = new Set<Reviewable>();
 
   /** Throws on a configuration that cannot be enforced. */
-  static compile(config: InboundConfig): InboundPolicy {
+  static compile(config: InboundConfig, previous: InboundPolicy | undefined): InboundPolicy {
     new RateLimiter().update(config.rateLimits);
-    return new InboundPolicy(config);
+    return new InboundPolicy(config, previous);
   }
 
   constructor(context: SidecarContext, policy: InboundPolicy) {

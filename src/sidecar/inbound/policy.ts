@@ -19,10 +19,10 @@ export class InboundPolicy {
   readonly jwt: JwtAuthenticator;
 
   /** Throws on a rule that cannot be enforced. */
-  constructor(config: Inbound) {
+  constructor(config: Inbound, previous: InboundPolicy | undefined) {
     this.config = config;
     this.authorizer = new Authorizer(config.authorization);
-    this.jwt = new JwtAuthenticator(config.jwtRules);
+    this.jwt = new JwtAuthenticator(config.jwtRules, previous?.jwt);
   }
 
   declared(port: number): InboundPort | undefined {

@@ -79,7 +79,8 @@ export class InboundRequests implements RequestListener, Reviewable {
       return gate;
     };
     for (const admission of this.#inFlight) admission.review(gateAt(admission.port));
-    if (this.#port !== undefined && !gateAt(this.#port).open) this.#connection?.destroy();
+    const port = this.#port ?? this.#gate?.port;
+    if (port !== undefined && !gateAt(port).open) this.#connection?.destroy();
   }
 
   #gateFor(authority: string): Gate | undefined {
