@@ -62,7 +62,7 @@ before(async () => {
     }),
     resource('Sidecar', 'fenced', {
       workloadSelector: { labels: { app: 'fenced' } },
-      egress: [{ hosts: ['./inside.default.svc.cluster.local', './localhost'] }],
+      egress: [{ hosts: ['./inside.default.svc.cluster.local', './dns.test'] }],
       outboundTrafficPolicy: { mode: 'REGISTRY_ONLY' },
     }),
   );
@@ -96,7 +96,7 @@ test('ALLOW_ANY passes an unknown destination through, and REGISTRY_ONLY refuses
 
 test('a Sidecar resource hides what it does not import', async () => {
   assert.equal((await fenced.call('http://inside/')).workload, inside!.name);
-  assert.equal((await fenced.call(`http://localhost:${plainPort}/`)).status, 200);
+  assert.equal((await fenced.call('http://dns.test/')).status, 200);
   for (const host of ['hidden', 'static.test']) assert.equal((await fenced.call(`http://${host}/`)).status, 502, host);
 });
 

@@ -214,7 +214,7 @@ for (const version of VERSIONS) {
 
 test('against a server that closes idle connections after 100 ms, 10,000 GETs all succeed', async (t) => {
   racy!.close();
-  const server = http.createServer((req, res) => res.end(() => req.socket.setTimeout(100, () => req.socket.destroy())));
+  const server = http.createServer((_req, res) => res.end()).setTimeout(100);
   server.keepAliveTimeout = 0;
   await once(server.listen(8080, racy!.address), 'listening');
   const caller = new ProxyClient(client.address, 'HTTP/1.1');

@@ -26,6 +26,12 @@ mesh.service('single', [{ server, plain: true }], { portName: 'tcp' });
 const policy = (name: string, app: string, spec) =>
   resource('AuthorizationPolicy', name, { selector: { matchLabels: { app } }, ...spec });
 mesh.add(
+  resource('ServiceEntry', 'loop', {
+    hosts: ['loop.test'],
+    ports: [{ name: 'http', number: 80, protocol: 'HTTP', targetPort: 15001 }],
+    resolution: 'STATIC',
+    endpoints: [{ address: client.address }],
+  }),
   policy('site', 'site', { action: 'DENY', rules: [{ to: [{ operation: { paths: ['/admin'] } }] }] }),
   resource('PeerAuthentication', 'bare', { selector: { matchLabels: { app: 'bare' } }, mtls: { mode: 'DISABLE' } }),
   resource('DestinationRule', 'single', {
@@ -102,7 +108,12 @@ test('a reset is passed on as a reset, and a close leaks no socket', async () =>
     if (i % 3 === 0) each.socket.resetAndDestroy();
     else each.socket.end();
   }
-  await eventually(() => assert.ok(descriptors().every((count, i) => count <= before[i]!)));
+  await eventually(() =>
+    assert.deepEqual(
+      descriptors().map((count, i) => Math.max(0, count - before[i]!)),
+      [0, 0],
+    ),
+  );
 });
 
 test('maxConnections and idleTimeout hold for TCP', async () => {
@@ -136,7 +147,8 @@ test('plaintext HTTP to a TCP port is judged as TCP', async () => {
 });
 
 test('a sidecar does not call itself', async () => {
-  assert.equal((await client.call(`http://${client.address}:15001/`)).status, 503);
+  assert.equal((await client.call(`http://${client.address}:15001/`)).status, 404);
+  assert.equal((await client.call('http://loop.test/')).status, 503);
 });
 
 test('1 GB sent to a reader that stalls raises no sidecar by 30 MB', async () => {

@@ -53,6 +53,9 @@ export async function request(host: string, port: number, target: string, { body
   return { status, headers, bytes, text, workload: headers['x-workload'], json: () => JSON.parse(text) };
 }
 
+// A test file that times out is ended by a signal, and must not leave its mesh running.
+process.once('SIGTERM', () => process.exit(1)).setMaxListeners(0);
+
 /** A running `weft` command, in a process group of its own. */
 export class WeftProcess {
   stdout = '';
@@ -64,6 +67,7 @@ export class WeftProcess {
 
   constructor(args: string[], { input = '', env = {} } = {}) {
     this.child = spawn(process.execPath, [WEFT, ...args], { detached: true, env: { ...process.env, ...env } });
+    process.once('exit', () => this.#done || void this.kill());
     this.child.stdout?.setEncoding('utf8').on('data', (text) => (this.stdout += text));
     this.child.stderr?.setEncoding('utf8').on('data', (text) => (this.stderr += text));
     this.child.stdin?.on('error', () => {}).end(input);

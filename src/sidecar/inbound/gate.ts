@@ -2,6 +2,7 @@
 import type { Protocol, ServiceName } from '#proto/common';
 import type { VerifiedPeer } from '../../pki/verified-peer.ts';
 import { type ConnectionAuthorizer, type Decision, describeDecision } from '../../policy/authorization.ts';
+import { isOpaque } from '../../policy/protocols.ts';
 import type { RequestHead } from '../../proxy/message.ts';
 import type { RateLimiter } from '../../proxy/security/rate-limit.ts';
 import type { Caller, TrafficRecord } from '../../proxy/telemetry/records.ts';
@@ -68,6 +69,15 @@ export class Gate {
   describe(record: TrafficRecord): void {
     record.service = this.#service;
     record.destination = this.#context.self;
+  }
+
+  /** For a connection whose port is known only from a request's `Host`: what would have been checked before. */
+  takesConnection(record: TrafficRecord): boolean {
+    if (!this.open) this.log('refused a connection: the port needs mTLS', {});
+    if (!this.open || !isOpaque(this.protocol)) return this.open;
+    const decision = this.authorizer.decideTcp();
+    this.report(decision, record);
+    return decision.allowed;
   }
 
   /** Notes a decision in the record, and logs it if it denies or someone asked to hear of it. */

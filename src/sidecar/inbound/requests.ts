@@ -50,8 +50,7 @@ export class InboundRequests implements RequestListener, Reviewable {
   onRequest(head: RequestHead, downstream: Downstream): Exchange {
     const exchange = new Exchange(head, downstream, this.#visitor.caller);
     const gate = this.#gateFor(head.authority);
-    if (gate?.open === false) {
-      gate.log('refused a connection: the port needs mTLS', {});
+    if (gate && !gate.takesConnection(exchange.record)) {
       this.#wire?.destroy();
       return exchange;
     }

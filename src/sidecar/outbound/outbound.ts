@@ -89,20 +89,17 @@ export class Outbound {
 
   #sniff(connection: Connection, way: Way, opaque: boolean, early: Buffer): void {
     const { wire, caller } = connection;
-    const current = (): WayLookup => this.ways.ofConnection(way.dialled);
     sniff(wire, early, {
       trial: () => {
-        const tunnel = this.#tunnel(wire, new TrafficRecord(caller), way, '');
+        const now = this.ways.ofOpaque(way.dialled, '');
+        const tunnel = now === PENDING ? undefined : this.#tunnel(wire, new TrafficRecord(caller), now, '');
         return tunnel instanceof Tunnel ? tunnel : undefined;
       },
       onOpening: (opening, bytes) => {
         if (!opaque && opening.kind.startsWith('http'))
           return this.#serveOpened(connection, opening, bytes, way.dialled);
         const serverName = opening.kind === 'tls' ? opening.serverName : '';
-        const lookup = (): WayLookup => {
-          const now = current();
-          return now === PENDING || !serverName ? now : this.ways.ofServerName(now, serverName);
-        };
+        const lookup = (): WayLookup => this.ways.ofOpaque(way.dialled, serverName);
         this.#whenKnown(connection, bytes, lookup, (named, all) => this.#open(connection, named, serverName, all));
       },
     });

@@ -17,6 +17,8 @@ import type { SidecarContext } from '../context.ts';
 import { DirectRoutes } from './direct.ts';
 
 const DEFAULT_HTTP_PORT = 80;
+/** They are cheap to make again, and a port scan would otherwise leave one for each port. */
+const MAX_ROUTERS = 4096;
 /** A sidecar's own ports are not captured, and so speak no mTLS. */
 const UNCAPTURED_PORTS: number[] = [PORTS.status, PORTS.health];
 
@@ -87,8 +89,15 @@ export class Ways {
     return named === PENDING || (named && !isOpaque(named.protocol)) ? named : way;
   }
 
-  ofServerName(way: Way, serverName: string): WayLookup {
-    return (way.yieldsTo === 'host-or-sni' ? this.#byName(canonicalHost(serverName), way.dialled) : undefined) ?? way;
+  /** For a connection that has turned out not to be HTTP. `serverName` is empty unless it is TLS. */
+  ofOpaque(dialled: DialledAddress, serverName: string): WayLookup {
+    const way = this.ofConnection(dialled);
+    if (way === PENDING) return way;
+    const bySni = way.yieldsTo === 'host-or-sni' && serverName !== '';
+    const chosen = (bySni ? this.#byName(canonicalHost(serverName), dialled) : undefined) ?? way;
+    // A host with HTTP routes alone says nothing about other traffic.
+    const routed = chosen === PENDING || !(chosen.to instanceof Router) || chosen.to.table.config.tcp.length > 0;
+    return routed ? chosen : this.#unknown(dialled);
   }
 
   /** What DNS should answer for a name, if it is the mesh's. */
@@ -182,7 +191,7 @@ export class Ways {
 
   #router(key: string, make: () => Router): Router {
     const { generation } = this.#context.catalog;
-    if (generation !== this.#generation) this.#routers.clear();
+    if (generation !== this.#generation || this.#routers.size >= MAX_ROUTERS) this.#routers.clear();
     this.#generation = generation;
     let router = this.#routers.get(key);
     if (!router) this.#routers.set(key, (router = make()));
