@@ -43,6 +43,16 @@ function peerLabels(side: string, peer: Peer | undefined, mtls: boolean): Record
   };
 }
 
+/** The same for two ends exactly if `endsLabels` is, and much cheaper to make. */
+export function endsKey({ inbound, mtls, self, other, service }: Ends): string {
+  const names = [service?.host, service?.name, service?.namespace];
+  for (const peer of [self, other]) {
+    names.push(peer?.workload, peer?.namespace, mtls ? peer?.identity : '', peer?.app, peer?.version);
+    names.push(peer?.canonicalService, peer?.canonicalRevision, peer?.cluster);
+  }
+  return JSON.stringify([inbound, mtls, ...names.map((name) => name || UNKNOWN)]);
+}
+
 export function endsLabels({ inbound, mtls, self, other, service }: Ends): string {
   return formatLabels({
     reporter: inbound ? 'destination' : 'source',

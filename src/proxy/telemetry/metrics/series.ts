@@ -1,7 +1,7 @@
 // The numbers behind the metrics. Requests bump them; only a scrape or a report reads them.
 import { BUCKETS, BUCKET_BOUNDS } from '../../../base/reporting.ts';
 import type { SessionOutcome } from '../../upstream/sessions/choose.ts';
-import { type Ends, type Outcome, outcomeLabels } from './labels.ts';
+import { type Ends, type Outcome, endsLabels, outcomeLabels } from './labels.ts';
 
 export class Histogram {
   /** Not cumulative. */
@@ -18,6 +18,7 @@ export class Histogram {
 
 /** One outcome between two ends. TCP uses only the sums of the histograms. */
 export class Series {
+  readonly pair: Pair;
   readonly outcome: Outcome;
   readonly labels: string;
   /** Requests finished, or connections opened. */
@@ -32,7 +33,8 @@ export class Series {
   /** The totals at the last report. */
   reported = { count: 0, requestBytes: 0, responseBytes: 0, duration: [] as number[] };
 
-  constructor(outcome: Outcome) {
+  constructor(pair: Pair, outcome: Outcome) {
+    this.pair = pair;
     this.outcome = outcome;
     this.labels = outcomeLabels(outcome);
   }
@@ -56,8 +58,8 @@ export class Pair {
   sessions: Record<SessionOutcome, number> | undefined = undefined;
   idleTicks = 0;
 
-  constructor(ends: Ends, labels: string) {
+  constructor(ends: Ends) {
     this.ends = ends;
-    this.labels = labels;
+    this.labels = endsLabels(ends);
   }
 }

@@ -4,7 +4,7 @@ import { Peer, ServiceName } from '#proto/common';
 import { REPORT_INTERVAL_MS } from '../../../base/reporting.ts';
 import { GrpcStatus, grpcStatusFromHttp } from '../../http/grpc.ts';
 import { Flag, type RequestRecord, type TrafficRecord } from '../records.ts';
-import { type Ends, type Outcome, endsLabels } from './labels.ts';
+import { type Ends, type Outcome, endsKey } from './labels.ts';
 import { Pair, Series } from './series.ts';
 
 /** Sets of labels. One for HTTP is 67 lines of a scrape. */
@@ -30,7 +30,6 @@ function outcomeKey(protocol: Protocol, status: number, grpcStatus: number, flag
 }
 
 interface OpenConnection {
-  readonly pair: Pair;
   readonly series: Series;
   /** As far as they have been counted. */
   requestBytes: number;
@@ -38,7 +37,7 @@ interface OpenConnection {
 }
 
 export class TrafficMetrics {
-  /** By their labels. */
+  /** By `endsKey`. */
   readonly pairs = new Map<string, Pair>();
   /** Requests and connections that were counted under `overflow`. */
   beyondCap = 0;
@@ -73,10 +72,8 @@ export class TrafficMetrics {
   }
 
   openConnection(record: TrafficRecord): void {
-    const own = this.#pairOf(record);
-    const series = this.#count(own, record, 'tcp', 0, 0);
-    const pair = own.series.has(outcomeKey('tcp', 0, 0, record.flags)) ? own : this.#overflowPair(own.ends);
-    this.#open.set(record, { pair, series, requestBytes: 0, responseBytes: 0 });
+    const series = this.#count(this.#pairOf(record), record, 'tcp', 0, 0);
+    this.#open.set(record, { series, requestBytes: 0, responseBytes: 0 });
   }
 
   closeConnection(record: TrafficRecord): void {
@@ -94,47 +91,41 @@ export class TrafficMetrics {
 
   /** Call it at each report's interval. It drops what has been idle for an hour. */
   tick(): void {
-    for (const [labels, pair] of this.pairs) {
+    for (const [name, pair] of this.pairs) {
       for (const [key, series] of pair.series) {
         if (++series.idleTicks > EXPIRY_TICKS && pair.series.delete(key)) this.#seriesCount--;
       }
       if (++pair.idleTicks <= EXPIRY_TICKS) continue;
-      this.pairs.delete(labels);
+      this.pairs.delete(name);
       this.#indexes = emptyIndexes();
     }
   }
 
-  #pairOf(record: TrafficRecord): Pair {
-    const { inbound, mtls, otherEnd: other, service } = record;
+  #pairOf({ inbound, mtls, otherEnd, service }: TrafficRecord): Pair {
+    return this.#pairBetween(inbound, mtls, otherEnd, service);
+  }
+
+  #pairBetween(inbound: boolean, mtls: boolean, other: Peer | undefined, service: ServiceName | undefined): Pair {
     const index = this.#indexes[Number(inbound) * 2 + Number(mtls)] as PairIndex;
     let byService = index.get(other ?? NOBODY);
     if (!byService) index.set(other ?? NOBODY, (byService = new WeakMap()));
     let pair = byService.get(service ?? NOBODY);
-    if (pair) return pair;
-    const ends = { inbound, mtls, self: this.#self, other, service };
-    const labels = endsLabels(ends);
-    pair =
-      this.pairs.get(labels) ?? (this.pairs.size < MAX_SERIES ? this.#add(ends, labels) : this.#overflowPair(ends));
-    byService.set(service ?? NOBODY, pair);
+    if (!pair)
+      byService.set(service ?? NOBODY, (pair = this.#pairNamed({ inbound, mtls, self: this.#self, other, service })));
     return pair;
   }
 
-  #add(ends: Ends, labels: string): Pair {
-    const pair = new Pair(ends, labels);
-    this.pairs.set(labels, pair);
+  #pairNamed(ends: Ends): Pair {
+    const key = endsKey(ends);
+    let pair = this.pairs.get(key);
+    if (pair) return pair;
+    if (this.pairs.size >= MAX_SERIES && ends.other !== OVERFLOW_PEER) return this.#overflowPair(ends);
+    this.pairs.set(key, (pair = new Pair(ends)));
     return pair;
   }
 
   #overflowPair({ inbound, mtls }: Ends): Pair {
-    const slot = Number(inbound) * 2 + Number(mtls);
-    const index = this.#indexes[slot] as PairIndex;
-    const known = index.get(OVERFLOW_PEER)?.get(OVERFLOW_SERVICE);
-    if (known) return known;
-    const ends = { inbound, mtls, self: this.#self, other: OVERFLOW_PEER, service: OVERFLOW_SERVICE };
-    const labels = endsLabels(ends);
-    const pair = this.pairs.get(labels) ?? this.#add(ends, labels);
-    index.set(OVERFLOW_PEER, new WeakMap([[OVERFLOW_SERVICE, pair]]));
-    return pair;
+    return this.#pairBetween(inbound, mtls, OVERFLOW_PEER, OVERFLOW_SERVICE);
   }
 
   #count(pair: Pair, record: TrafficRecord, protocol: Protocol, status: number, grpcStatus: number): Series {
@@ -144,7 +135,8 @@ export class TrafficMetrics {
       this.#newSeries(pair, { protocol, status, grpcStatus, flags });
     series.count++;
     series.reachedEndpoint = record.endpoint !== '';
-    series.idleTicks = pair.idleTicks = 0;
+    series.idleTicks = series.pair.idleTicks = pair.idleTicks = 0;
+    if (series.pair.ends.other === OVERFLOW_PEER) this.beyondCap++;
     if (flags & Flag.UO) pair.overflows++;
     return series;
   }
@@ -153,10 +145,7 @@ export class TrafficMetrics {
     if (this.#seriesCount < MAX_SERIES) return this.#seriesIn(pair, outcome);
     // Statuses fall to their class, so that these few series are bounded too.
     const { protocol, status, grpcStatus } = outcome;
-    const overflow = this.#overflowPair(pair.ends);
-    this.beyondCap++;
-    overflow.idleTicks = 0;
-    return this.#seriesIn(overflow, {
+    return this.#seriesIn(this.#overflowPair(pair.ends), {
       protocol,
       status: status - (status % 100),
       grpcStatus: grpcStatus && GrpcStatus.unknown,
@@ -168,7 +157,7 @@ export class TrafficMetrics {
     const key = outcomeKey(outcome.protocol, outcome.status, outcome.grpcStatus, outcome.flags);
     let series = pair.series.get(key);
     if (!series) {
-      pair.series.set(key, (series = new Series(outcome)));
+      pair.series.set(key, (series = new Series(pair, outcome)));
       this.#seriesCount++;
     }
     return series;
@@ -176,10 +165,10 @@ export class TrafficMetrics {
 }
 
 function countBytes(record: TrafficRecord, connection: OpenConnection): void {
-  const { pair, series } = connection;
+  const { series } = connection;
   series.requestBytes.sum += record.requestBytes - connection.requestBytes;
   series.responseBytes.sum += record.responseBytes - connection.responseBytes;
-  series.idleTicks = pair.idleTicks = 0;
+  series.idleTicks = series.pair.idleTicks = 0;
   connection.requestBytes = record.requestBytes;
   connection.responseBytes = record.responseBytes;
 }
