@@ -1,13 +1,13 @@
 // The options that say what the injector puts into pods.
 import { InvalidArgumentError, Option } from 'commander';
-import { z } from 'zod';
-import packageJson from '../../package.json' with { type: 'json' };
 import { messageOf } from '../base/errors.ts';
 import { parseJsonObject } from '../base/json.ts';
 import { LOG_LEVELS, type LogLevel } from '../base/log.ts';
 import { imageReference } from '../injector/annotations.ts';
-import { proxyResources, readQuantity } from '../injector/proxy-resources.ts';
-import type { InjectionSettings, LabelSelector } from '../injector/settings.ts';
+import type { InjectionSettings } from '../injector/settings.ts';
+import { DEFAULT_IMAGE, PULL_POLICIES } from '../kube/image.ts';
+import { type LabelSelector, labelSelector } from '../kube/injection.ts';
+import { proxyResources, readQuantity } from '../kube/proxy-resources.ts';
 
 export interface InjectorFlags {
   image: string;
@@ -22,20 +22,7 @@ export interface InjectorFlags {
   alwaysInjectSelector?: LabelSelector[];
 }
 
-const labelSelector = z.strictObject({
-  matchLabels: z.record(z.string(), z.string()).optional(),
-  matchExpressions: z
-    .array(
-      z.strictObject({
-        key: z.string(),
-        operator: z.enum(['In', 'NotIn', 'Exists', 'DoesNotExist']),
-        values: z.array(z.string()).optional(),
-      }),
-    )
-    .optional(),
-});
-
-function imageArgument(text: string): string {
+export function imageArgument(text: string): string {
   try {
     return imageReference(text);
   } catch {
@@ -61,7 +48,7 @@ function selectorArgument(text: string, earlier: LabelSelector[] = []): LabelSel
 }
 
 export const imageOptions = (): Option[] => [
-  new Option('--image <ref>', "Weft's image").argParser(imageArgument).default(`weft:${packageJson.version}`),
+  new Option('--image <ref>', "Weft's image").argParser(imageArgument).default(DEFAULT_IMAGE),
   new Option('--image-pull-secret <name>', 'a Secret to pull the image with (repeatable)').argParser(
     (name, names: string[] | undefined) => [...(names ?? []), name],
   ),
@@ -69,7 +56,7 @@ export const imageOptions = (): Option[] => [
 
 export const injectorOptions = (): Option[] => [
   ...imageOptions(),
-  new Option('--image-pull-policy <policy>', 'when to pull the image').choices(['Always', 'IfNotPresent', 'Never']),
+  new Option('--image-pull-policy <policy>', 'when to pull the image').choices(PULL_POLICIES),
   new Option('--proxy-request <name=quantity>', "a sidecar's request (repeatable)").argParser(quantityArgument),
   new Option('--proxy-limit <name=quantity>', "a sidecar's limit (repeatable)").argParser(quantityArgument),
   new Option('--proxy-log-level <level>', 'the least level that sidecars log').choices(LOG_LEVELS),

@@ -5,11 +5,11 @@ import { InputError } from '../base/errors.ts';
 import type { LogLevel } from '../base/log.ts';
 import { PORTS } from '../base/ports.ts';
 import { parseYaml, YamlError } from '../resources/files/yaml.ts';
-import { INJECT } from './decision.ts';
+import { IMAGE_REFERENCE } from '../kube/image.ts';
+import { INJECT } from '../kube/injection.ts';
+import { type ProxyResources, readQuantity } from '../kube/proxy-resources.ts';
 import { OVERRIDES, type Overrides, readOverrides } from './overrides.ts';
 import { checked, type Named, parseJson, type Strings, within } from './pod.ts';
-import { readQuantity } from './proxy-resources.ts';
-import type { ProxyResources } from './settings.ts';
 import { STATUS } from './status.ts';
 
 export interface PodOptions {
@@ -64,7 +64,7 @@ function boolean(text: string): boolean {
 }
 
 export function imageReference(text: string): string {
-  if (!/^\w[\w.:/@[\]-]*$/.test(text)) throw new InputError(`${JSON.stringify(text)} is not an image reference`);
+  if (!IMAGE_REFERENCE.test(text)) throw new InputError(`${JSON.stringify(text)} is not an image reference`);
   return text;
 }
 

@@ -1,10 +1,10 @@
 // The containers and volumes that injection adds.
 import { PROXY_ID } from '../base/capture-settings.ts';
 import { PORTS } from '../base/ports.ts';
+import { proxyResources } from '../kube/proxy-resources.ts';
 import type { PodOptions } from './annotations.ts';
 import { INIT_CONTAINER, PROXY_CONTAINER } from './overrides.ts';
 import type { Container, Named } from './pod.ts';
-import { proxyResources } from './proxy-resources.ts';
 import { controlPlaneAddress, type InjectionSettings, ROOT_CERT, TOKEN_AUDIENCE } from './settings.ts';
 
 const ROOT_MOUNT = { name: 'weft-root-cert', mountPath: '/var/run/secrets/weft/root', readOnly: true };

@@ -1,8 +1,8 @@
 // A pod may list `istio-proxy` itself, with `image: auto`, to adjust the proxy. Injection moves that entry to an
 // annotation, as Istio does, so that it still applies when the pod is injected again.
 import { z } from 'zod';
+import type { ProxyResources } from '../kube/proxy-resources.ts';
 import { checked, type Container, containerSchema, type Named, parseJson } from './pod.ts';
-import type { ProxyResources } from './settings.ts';
 
 export const OVERRIDES = 'proxy.istio.io/overrides';
 export const PROXY_CONTAINER = 'istio-proxy';

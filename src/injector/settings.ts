@@ -1,18 +1,10 @@
 import type { LogLevel } from '../base/log.ts';
 import { PORTS } from '../base/ports.ts';
+import type { LabelSelector } from '../kube/injection.ts';
 import { controlPlaneService, MESH_NAMESPACE } from '../kube/installation.ts';
+import type { ProxyResources } from '../kube/proxy-resources.ts';
 
 export { DEFAULT_REVISION, MESH_NAMESPACE, ROOT_CERT, TOKEN_AUDIENCE } from '../kube/installation.ts';
-
-export interface LabelSelector {
-  matchLabels?: Record<string, string>;
-  matchExpressions?: { key: string; operator: 'In' | 'NotIn' | 'Exists' | 'DoesNotExist'; values?: string[] }[];
-}
-
-export interface ProxyResources {
-  requests?: Record<string, string>;
-  limits?: Record<string, string>;
-}
 
 /** What an installation decides for all of its pods. */
 export interface InjectionSettings {

@@ -5,11 +5,10 @@ import type { AddressInfo } from 'node:net';
 import { joinHostPort } from '../base/address.ts';
 import { InputError, messageOf } from '../base/errors.ts';
 import type { Logger } from '../base/log.ts';
+import { WEBHOOK_PATHS } from '../kube/injection.ts';
 import { type AdmissionReview, reviewInjection, reviewResource } from './admission.ts';
 import { parseJson } from './pod.ts';
 import type { InjectionSettings } from './settings.ts';
-
-export const WEBHOOK_PATHS = { inject: '/inject', validate: '/validate' } as const;
 
 export interface WebhookServerOptions {
   /** Every address, if unset. */

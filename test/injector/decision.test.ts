@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { selects, webhookSelectors } from '../../src/injector/decision.ts';
+import { selects, webhookSelectors } from '../../src/kube/injection.ts';
 import { injectPod } from '../../src/injector/inject.ts';
 import { podOf, SETTINGS } from './pods.ts';
 
