@@ -1,11 +1,9 @@
 // Keeps credentials out of taps, logs and spans. It errs on the side of hiding.
 import type { JwtRule } from '#proto/security';
+import { MASK, namesCredential } from '../../base/credentials.ts';
 
-const MASK = '[masked]';
 const MAX_LENGTH = 1024;
 
-const SECRET_NAME =
-  /auth(?!or$)|cookie|token|secret|passw|passphrase|pwd|credential|session|signature|assertion|bearer|jwt|[cx]srf|saml|key$|(?:^|[^a-z])(?:key|sig|sid|pass|otp|pin|ticket|hmac)(?:$|[^a-z])|^code(?:_verifier)?$/;
 /** Whatever it is called and wherever it is: the servers that a workload calls may look for tokens anywhere. */
 const SECRET_VALUE = /eyJ[\w.=-]{16,}|\b(?:bearer|basic)(?: +|%20|\+)[\w.~+/=%-]{8,}/gi;
 const PARAMETER = /([?&;#])([^?&;#=]*)=([^&#]*)/g;
@@ -45,6 +43,6 @@ export class Masking {
   }
 
   #isSecret(lowerName: string): boolean {
-    return this.#configured.has(lowerName) || SECRET_NAME.test(lowerName);
+    return this.#configured.has(lowerName) || namesCredential(lowerName);
   }
 }
