@@ -53,6 +53,10 @@ export class Holdings {
     this.#add(PROXY_KEY);
   }
 
+  get refusing(): boolean {
+    return this.#refusing.size > 0;
+  }
+
   get subscriptions(): number {
     return this.#subscriptions;
   }

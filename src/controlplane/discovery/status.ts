@@ -36,6 +36,8 @@ export interface ProxyStatus {
   readonly identity: string;
   readonly connectedAt: number;
   readonly subscriptions: number;
+  /** Whether it runs without something that it has refused. */
+  readonly refusing: boolean;
   readonly lastSent: Exchange | undefined;
   readonly lastAcked: Exchange | undefined;
   readonly lastNack: (Exchange & { readonly error: string }) | undefined;

@@ -92,6 +92,7 @@ export class ProxyStream {
       identity: this.#caller.id,
       connectedAt: this.#connectedAt,
       subscriptions: this.#holdings?.subscriptions ?? 0,
+      refusing: this.#holdings?.refusing ?? false,
       lastSent: this.#lastSent,
       lastAcked: this.#lastAcked,
       lastNack: this.#lastNack,
