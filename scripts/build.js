@@ -14,4 +14,14 @@ await build({
   target: 'node20',
   logLevel: 'warning',
 });
+await build({
+  entryPoints: ['index.html', 'icon.svg'].map((name) => `src/dashboard/page/${name}`),
+  outdir: 'dist/dashboard',
+  bundle: true,
+  minify: true,
+  format: 'esm',
+  target: 'es2022',
+  loader: { '.html': 'copy', '.svg': 'copy' },
+  logLevel: 'warning',
+});
 fs.chmodSync('dist/weft.js', 0o755);

@@ -8,7 +8,9 @@ import { Store } from '../controlplane/store/store.ts';
 import { claimState } from '../local/control-socket.ts';
 import { serveJoin } from '../local/join.ts';
 import { receiveResources } from '../local/relay.ts';
+import { recordAddress } from './live/local-access.ts';
 import { addMeshOptions, type MeshFlags } from './mesh-options.ts';
+import { DASHBOARD } from './served-dashboard.ts';
 import { shutdownRequested } from './shutdown.ts';
 
 const refuseJoin = (): Promise<never> =>
@@ -25,12 +27,15 @@ async function run(flags: MeshFlags & { supervised?: boolean }, command: Command
   const secrets = openState(state, trustDomain);
   // A supervisor has claimed the state already.
   if (!flags.supervised) process.on('exit', await claimState(state, (socket) => void serveJoin(socket, refuseJoin)));
+  recordAddress(state, address);
 
   // Ctrl-C reaches a whole local mesh at once, and its supervisor stops the control plane last.
   const stopping = shutdownRequested({ ignoreInterrupt: flags.supervised });
   const starting = store
     .whenSynced()
-    .then(() => startLocalControlPlane({ address, state, secrets, trustDomain, certTtlMs, store, log }));
+    .then(() =>
+      startLocalControlPlane({ address, state, secrets, trustDomain, certTtlMs, store, dashboard: DASHBOARD, log }),
+    );
   const controlPlane = await Promise.race([starting, stopping]);
   if (controlPlane) log.info({ address, trustDomain }, 'serving');
   await stopping;

@@ -15,6 +15,7 @@ export interface MeshFlags {
   logLevel: LogLevel;
 }
 
+export const DEFAULT_STATE = '.weft';
 export const DEFAULT_TRUST_DOMAIN = 'cluster.local';
 export const DEFAULT_CERT_TTL_MS = 24 * 3600_000;
 const MIN_CERT_TTL_MS = 1000;
@@ -45,7 +46,7 @@ function certTtlArgument(text: string): number {
 }
 
 export const stateOption = (): Option =>
-  new Option('--state <dir>', "the local mesh's state directory, which holds its CA").default('.weft');
+  new Option('--state <dir>', "the local mesh's state directory, which holds its CA").default(DEFAULT_STATE);
 
 export function addMeshOptions(command: Command, files: Option = filesOption()): Command {
   const certTtl = new Option('--cert-ttl <duration>', 'how long a certificate lasts').argParser(certTtlArgument);

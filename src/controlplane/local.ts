@@ -1,6 +1,7 @@
 // The control plane of a local mesh: its secrets are in the state directory, and it signs the tokens itself.
 import { InputError, messageOf } from '../base/errors.ts';
 import type { Logger } from '../base/log.ts';
+import type { Dashboard } from './admin/server.ts';
 import type { Caller } from './ca/authenticator.ts';
 import { CertificateAuthority } from './ca/authority.ts';
 import { localAuthenticator, TokenFiles, type TokenSubject } from './ca/local-tokens.ts';
@@ -17,6 +18,7 @@ export interface LocalControlPlaneOptions {
   certTtlMs: number;
   /** Already synced. */
   store: Store;
+  dashboard: Dashboard;
   log: Logger;
 }
 
@@ -27,7 +29,7 @@ function tokenSubjects(store: Store): TokenSubject[] {
 }
 
 export async function startLocalControlPlane(options: LocalControlPlaneOptions): Promise<ControlPlane> {
-  const { address, state, trustDomain, certTtlMs, store, log } = options;
+  const { address, state, trustDomain, certTtlMs, store, dashboard, log } = options;
   const { issuer, tokenKey, sessionKey } = options.secrets;
   const authority = new CertificateAuthority({ issuer, trustDomain, certTtlMs });
   const authenticator = localAuthenticator(tokenKey, (namespace, name): Caller | undefined => {
@@ -43,7 +45,7 @@ export async function startLocalControlPlane(options: LocalControlPlaneOptions):
   const stopWriting = store.onChange(() => void writeTokens().catch((error) => log.error(messageOf(error))));
   await writeTokens();
 
-  const server = await startControlPlane({ address, store, authority, authenticator, sessionKey, log });
+  const server = await startControlPlane({ address, store, authority, authenticator, sessionKey, dashboard, log });
   return {
     close() {
       stopWriting();

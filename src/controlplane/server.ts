@@ -1,4 +1,5 @@
 // The control plane, assembled. Where its resources, its CA and its tokens come from is the caller's business.
+import os from 'node:os';
 import { DiscoveryServiceService } from '#proto/discovery';
 import { IdentityServiceService } from '#proto/identity';
 import { ReportServiceService } from '#proto/telemetry';
@@ -6,7 +7,7 @@ import type { Logger } from '../base/log.ts';
 import { PORTS } from '../base/ports.ts';
 import { registerDiscoveryMetrics } from './admin/discovery-metrics.ts';
 import { createMetrics, registerConvergence, registerReportMetrics, type WatchAges } from './admin/metrics.ts';
-import { startAdminServer } from './admin/server.ts';
+import { type Dashboard, startAdminServer } from './admin/server.ts';
 import type { Authenticator } from './ca/authenticator.ts';
 import type { CertificateAuthority } from './ca/authority.ts';
 import { identityService } from './ca/identity-service.ts';
@@ -24,6 +25,7 @@ export interface ControlPlaneOptions {
   sessionKey: Buffer;
   /** From a source that watches an API server. */
   watchAges?: WatchAges;
+  dashboard: Dashboard;
   log: Logger;
 }
 
@@ -32,9 +34,9 @@ export interface ControlPlane {
 }
 
 export async function startControlPlane(options: ControlPlaneOptions): Promise<ControlPlane> {
-  const { address, store, authority, authenticator, sessionKey, log } = options;
+  const { address, store, authority, authenticator, sessionKey, watchAges, dashboard, log } = options;
   const { trustDomain } = authority;
-  const metrics = createMetrics(authority, options.watchAges);
+  const metrics = createMetrics(authority, watchAges);
 
   const compiler = new Compiler(store, { trustDomain, sessionKey, roots: authority.issuer.roots });
   const stopFollowingRoots = authority.onIssuerChange(() => compiler.setRoots(authority.issuer.roots));
@@ -58,7 +60,8 @@ export async function startControlPlane(options: ControlPlaneOptions): Promise<C
       [ReportServiceService, reports.handlers],
     ];
     parts.push(await startGrpcServer({ address, port: PORTS.controlPlane, authority, services, log }));
-    parts.push(await startAdminServer({ address, port: PORTS.admin, metrics, isReady: () => discovery.ready, log }));
+    const replica = { name: os.hostname(), authority, compiler, discovery, reports, watchAges };
+    parts.push(await startAdminServer({ ...replica, address, port: PORTS.admin, metrics, dashboard, log }));
   } catch (error) {
     close();
     throw error;

@@ -33,15 +33,15 @@ export interface CompilerOptions extends MeshOptions {
  */
 export class Compiler {
   readonly fingerprints: Fingerprints;
-  readonly #mesh: Mesh;
+  readonly mesh: Mesh;
   readonly #signals = new Signals();
   #roots: string;
   #keysOf: KeyLookup = () => undefined;
 
   constructor(store: Store, options: CompilerOptions) {
-    this.#mesh = new Mesh(store, options);
+    this.mesh = new Mesh(store, options);
     this.#roots = options.roots;
-    this.fingerprints = indexMesh(this.#mesh);
+    this.fingerprints = indexMesh(this.mesh);
   }
 
   setRoots(roots: string): void {
@@ -57,19 +57,19 @@ export class Compiler {
 
   /** The workload of this name that has a proxy, and if given that SPIFFE id. */
   meshedWorkload(namespace: string, name: string, id?: string): Workload | undefined {
-    const { store, trustDomain } = this.#mesh;
+    const { store, trustDomain } = this.mesh;
     return store
       .workloadsNamed(namespace, name)
       .find((workload) => workload.meshed && (id === undefined || id === spiffeIdOf(workload, trustDomain)));
   }
 
   peerOf(workload: Workload): Peer {
-    return peerOf(workload, this.#mesh.trustDomain);
+    return peerOf(workload, this.mesh.trustDomain);
   }
 
   /** What a discovery key means to a workload. Nothing if it names nothing that the workload may see. */
   resolve(workload: Workload, key: string): Resource | undefined {
-    const mesh = this.#mesh;
+    const mesh = this.mesh;
     if (key === PROXY_KEY) return mesh.shared(`proxy ${identityKey(workload)}`, () => this.#proxy(workload));
     const [, kind, name = ''] = /^(\w+)\/(.*)$/s.exec(key) ?? [];
     const caller = callerOf(mesh, workload);
@@ -81,7 +81,7 @@ export class Compiler {
   }
 
   #proxy(workload: Workload): Resource {
-    const caller = callerOf(this.#mesh, workload);
+    const caller = callerOf(this.mesh, workload);
     const keysOf: KeyLookup = (source) => {
       this.#signals.read(KEYS);
       return this.#keysOf(source);
@@ -91,15 +91,15 @@ export class Compiler {
       locality: workload.locality,
       labels: labelsOf(workload),
       mesh: this.#settings(caller),
-      inbound: compileInbound(this.#mesh, workload, caller, keysOf),
+      inbound: compileInbound(this.mesh, workload, caller, keysOf),
       preload: namedHosts(caller).map(hostKey),
-      telemetry: compileTelemetry(this.#mesh, workload),
+      telemetry: compileTelemetry(this.mesh, workload),
     };
     return { kind: { $case: 'proxy', value } };
   }
 
   #settings({ registryOnly }: Caller): MeshSettings {
-    const { config, dnsDomain, trustDomain } = this.#mesh;
+    const { config, dnsDomain, trustDomain } = this.mesh;
     const normalization = config.pathNormalization?.normalization ?? 'BASE';
     this.#signals.read(ROOTS);
     return {

@@ -1,4 +1,5 @@
 // From the replicas' snapshots to the figures that people read.
+import type { Figures } from '../../base/mesh-view.ts';
 import { BUCKET_BOUNDS } from '../../base/reporting.ts';
 import {
   type Counts,
@@ -14,19 +15,6 @@ import {
 
 /** Two ends report at different moments, so what is left of one after taking away the other is never quite nothing. */
 const NOISE_SHARE = 0.15;
-
-export interface Figures {
-  /** Requests, or TCP connections, each second. */
-  readonly rate: number;
-  /** From 0 to 1: 5xx, its gRPC equivalents, and failed connections. */
-  readonly errorRate: number;
-  /** From 0 to 1: 4xx and its gRPC equivalents, denials among them. */
-  readonly clientErrorRate: number;
-  /** Absent without requests, as for TCP. */
-  readonly latencyMs?: { readonly p50: number; readonly p90: number; readonly p99: number };
-  readonly requestBytesPerSecond: number;
-  readonly responseBytesPerSecond: number;
-}
 
 export interface Edge extends EdgeName, Figures {
   /** For `figuresOf`. */

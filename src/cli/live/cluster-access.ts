@@ -1,0 +1,81 @@
+// The way to a cluster's mesh: a port-forward to each ready replica of each revision, which follows them as they change.
+import { InputError } from '../../base/errors.ts';
+import { PORTS } from '../../base/ports.ts';
+import { KubeClient } from '../../kube/client.ts';
+import type { Connection } from '../../kube/connection.ts';
+import { controlPlaneService, DEFAULT_REVISION, MESH_NAMESPACE } from '../../kube/installation.ts';
+import { API, type KubeObject } from '../../kube/objects.ts';
+import { forwardPort } from '../../kube/port-forward.ts';
+import { AdminClient } from './admin-client.ts';
+import type { Access, Replicas } from './live-mesh.ts';
+
+const RELIST_MS = 5000;
+
+interface Service extends KubeObject {
+  spec?: { selector?: Record<string, string> };
+}
+
+interface Pod extends KubeObject {
+  status?: { phase?: string; conditions?: { type: string; status: string }[] };
+}
+
+interface Tunnel {
+  readonly client: AdminClient;
+  close(): void;
+}
+
+const isReady = ({ status }: Pod): boolean =>
+  status?.conditions?.some((condition) => condition.type === 'Ready' && condition.status === 'True') ?? false;
+
+async function controlPlanePods(kube: KubeClient): Promise<Pod[]> {
+  const namespace = MESH_NAMESPACE;
+  const [services, pods] = await Promise.all([
+    kube.list<Service>(API.Service, { namespace }),
+    kube.list<Pod>(API.Pod, { namespace }),
+  ]);
+  const selectors = services
+    .filter(({ metadata }) => metadata.name.startsWith(controlPlaneService(DEFAULT_REVISION)))
+    .flatMap(({ spec }) => (spec?.selector ? [spec.selector] : []));
+  const selected = ({ metadata }: Pod): boolean =>
+    selectors.some((selector) => Object.entries(selector).every(([key, value]) => metadata.labels?.[key] === value));
+  return pods.filter((pod) => selected(pod) && !pod.metadata.deletionTimestamp && pod.status?.phase !== 'Failed');
+}
+
+async function openTunnel(kube: KubeClient, pod: string): Promise<Tunnel> {
+  const onError = ({ message }: Error): void => void (client.tunnelFailure = message);
+  const forward = await forwardPort(kube, { namespace: MESH_NAMESPACE, pod, port: PORTS.admin, onError });
+  const client = new AdminClient(`pod ${MESH_NAMESPACE}/${pod}`, `http://127.0.0.1:${forward.port}/`);
+  return { client, close: () => [client, forward].forEach((part) => part.close()) };
+}
+
+export function clusterAccess(connection: Connection): Access {
+  const kube = new KubeClient(connection);
+  const description = `the cluster at ${connection.server}`;
+  const tunnels = new Map<string, Tunnel>();
+  let listing: Promise<Replicas> | undefined;
+
+  async function list(): Promise<Replicas> {
+    const pods = await controlPlanePods(kube);
+    const ready = pods.filter(isReady).map(({ metadata }) => metadata.name);
+    for (const [name, tunnel] of tunnels) if (!ready.includes(name) && tunnels.delete(name)) tunnel.close();
+    for (const name of ready) if (!tunnels.has(name)) tunnels.set(name, await openTunnel(kube, name));
+    if (pods.length === 0)
+      throw new InputError(`${description} has no control plane in ${MESH_NAMESPACE}. Run weft install.`);
+    return {
+      clients: [...tunnels.values()].map(({ client }) => client),
+      missing: pods
+        .filter((pod) => !isReady(pod))
+        .map(({ metadata }) => `pod ${MESH_NAMESPACE}/${metadata.name} of the control plane is not ready`),
+    };
+  }
+
+  return {
+    description,
+    namespace: connection.namespace,
+    replicas: () => (listing ??= list().finally(() => setTimeout(() => (listing = undefined), RELIST_MS).unref())),
+    close() {
+      for (const tunnel of tunnels.values()) tunnel.close();
+      kube.close();
+    },
+  };
+}
