@@ -60,7 +60,12 @@ export class MeshTls {
     this.#bundle = bundle;
     this.#context = this.#load(credentials, bundle);
     this.#server
-      .on('secureConnection', (socket: TLSSocket) => this.#handshakes.get(connectionId(socket))?.(socket))
+      .on('secureConnection', (socket: TLSSocket) => {
+        const onHandshake = this.#handshakes.get(connectionId(socket));
+        // A caller that has already reset the connection has no address any more.
+        if (onHandshake) onHandshake(socket);
+        else socket.destroy();
+      })
       .on('tlsClientError', (error, socket) => {
         this.#handshakes.get(connectionId(socket))?.(error);
         socket.destroy();
