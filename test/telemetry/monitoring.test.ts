@@ -14,7 +14,7 @@ import type { CertificateAuthority } from '../../src/controlplane/ca/authority.t
 import { eventually } from '../support/eventually.ts';
 import { APP_PORT, TestMesh, request, resource } from '../support/mesh.ts';
 import { needs } from '../support/tools.ts';
-import { daemon, grpcFrame, total } from './support.ts';
+import { daemon, grpcFrame, meshSettings, total } from './support.ts';
 
 const MANIFESTS = path.resolve('manifests/monitoring');
 const hostOf = (name) => `${name}.default.svc.cluster.local`;
@@ -171,6 +171,18 @@ test("the application's metrics follow the proxy's, which outlive their failure"
   applicationMetrics = working;
   assert.match(alone, /^weft_proxy_application_scrape_up 0$/m);
   assert.match(alone, /^istio_requests_total\{/m);
+});
+
+test('what leaves the mesh, or is kept from leaving, has the names that Istio gives it', async (t) => {
+  const outside = http.createServer((_, res) => res.end());
+  await once(outside.listen(APP_PORT, `${mesh.subnet}.200`), 'listening');
+  t.after(() => outside.close().closeAllConnections());
+  const call = () => client.call(`http://${mesh.subnet}.200:${APP_PORT}/`);
+  await call();
+  await counted(client, 'istio_requests_total', { destination_service_name: 'PassthroughCluster' }, 1);
+  mesh.write('settings', [meshSettings({ outboundTrafficPolicy: { mode: 'REGISTRY_ONLY' } })]);
+  await eventually(async () => assert.equal((await call()).status, 502));
+  await counted(client, 'istio_requests_total', { destination_service_name: 'BlackHoleCluster' }, 1);
 });
 
 test('the control plane hears reports and times convergence', async () => {

@@ -1,5 +1,5 @@
 // What one workload logs and traces: the mesh's settings, then its Telemetry resources from the widest to its own.
-import { type AccessLog, type DirectionTelemetry, SpanTag, type TelemetryConfig, type Tracing } from '#proto/telemetry';
+import { type AccessLog, type DirectionTelemetry, SpanTag, type TelemetryConfig, Tracing } from '#proto/telemetry';
 import { canonicalHost } from '../../base/host-names.ts';
 import { parseLogFilter } from '../../base/log-filter.ts';
 import type { MeshConfig } from '../../resources/kinds/mesh-config.ts';
@@ -99,7 +99,10 @@ function compileTracing(config: MeshConfig, levels: TelemetrySpec[], mode: Mode)
   const byDefault = config.enableTracing === false ? undefined : config.defaultProviders?.tracing?.[0];
   const name = rules.map(namesOf).findLast((names) => names.length > 0)?.[0] ?? byDefault;
   const provider = providerNamed(config, name)?.opentelemetry;
-  if (!provider?.http || latest('disableSpanReporting')) return undefined;
+  const withholdContext = latest('disableContextPropagation') ?? false;
+  if (!provider?.http || latest('disableSpanReporting')) {
+    return withholdContext ? Tracing.create({ withholdContext }) : undefined;
+  }
 
   const { service, port, http, maxTagLength } = provider;
   const { sampling, customTags } = config.defaultConfig?.tracing ?? {};
@@ -116,7 +119,7 @@ function compileTracing(config: MeshConfig, levels: TelemetrySpec[], mode: Mode)
     samplingPercent: latest('randomSamplingPercentage') ?? (sampling || DEFAULT_SAMPLING_PERCENT),
     tags: compileTags(latest('customTags') ?? customTags),
     istioTags: latest('enableIstioTags') ?? true,
-    withholdContext: latest('disableContextPropagation') ?? false,
+    withholdContext,
     maxTagLength: maxTagLength || DEFAULT_TAG_LENGTH,
   };
 }

@@ -69,6 +69,7 @@ export class Exchange implements RequestHandler, Requester {
     if (this.over) return;
     const { record } = this;
     record.flags |= refusal.flags;
+    record.service ??= refusal.service;
     record.detail = refusal.detail ?? refusal.text;
     this.#forwarding?.cancel();
     const trailers = record.grpc

@@ -1,4 +1,5 @@
 // The proxy's own error replies, with Istio's statuses, texts and flags.
+import type { ServiceName } from '#proto/common';
 import { type Headers, headersOf } from '../../base/headers.ts';
 import type { UpstreamFailure } from '../message.ts';
 import { Flag } from '../telemetry/records.ts';
@@ -13,6 +14,8 @@ export interface Refusal {
   grpcStatus?: number;
   /** For the logs only: callers are not told. */
   detail?: string;
+  /** Names it in metrics, where no service does. */
+  service?: ServiceName;
   /** What went wrong between this proxy and the server. */
   failure?: UpstreamFailure['kind'];
 }

@@ -22,6 +22,7 @@ export interface TunnelRoute {
 
 function note(record: TrafficRecord, refusal: Refusal): void {
   record.flags |= refusal.flags;
+  record.service ??= refusal.service;
   record.detail = refusal.detail ?? refusal.text;
 }
 

@@ -71,7 +71,7 @@ export class Telemetry implements Observer {
     const before = this.#spanQueues;
     this.#spanQueues = new Map();
     const tracerFor = (tracing: Tracing | undefined): Tracer | undefined => {
-      if (!tracing?.collector) return undefined;
+      if (!tracing?.collector) return tracing && new Tracer(tracing, self, undefined);
       const key = JSON.stringify([tracing.collector, self]);
       const queue = this.#spanQueues.get(key) ?? before.get(key) ?? this.#queueTo(tracing.collector, self, services);
       this.#spanQueues.set(key, queue);

@@ -16,6 +16,9 @@ import type { DialledAddress } from '../../proxy/upstream/network.ts';
 import type { SidecarContext } from '../context.ts';
 import { DirectRoutes } from './direct.ts';
 
+/** Istio's name in metrics for what REGISTRY_ONLY refuses. */
+const BLACK_HOLE = ServiceName.create({ name: 'BlackHoleCluster' });
+
 const DEFAULT_HTTP_PORT = 80;
 /** They are cheap to make again, and a port scan would otherwise leave one for each port. */
 const MAX_ROUTERS = 4096;
@@ -175,13 +178,14 @@ export class Ways {
       return this.#refused(
         dialled,
         `${dialled.address} is not in the mesh, and outboundTrafficPolicy is REGISTRY_ONLY`,
+        BLACK_HOLE,
       );
     }
     return { to: this.direct.passthrough, dialled, protocol: 'PROTOCOL_TCP', yieldsTo: 'nothing' };
   }
 
-  #refused(dialled: DialledAddress, reason: string): Way {
-    return { to: unreachable(reason), dialled, protocol: 'PROTOCOL_TCP', yieldsTo: 'nothing' };
+  #refused(dialled: DialledAddress, reason: string, service?: ServiceName): Way {
+    return { to: { ...unreachable(reason), service }, dialled, protocol: 'PROTOCOL_TCP', yieldsTo: 'nothing' };
   }
 
   #isServiceName(name: string): boolean {

@@ -60,6 +60,11 @@ Telemetry default/workload:
   );
 });
 
+test('trace headers can be withheld without a provider', () => {
+  const [{ tracing }] = directions('Telemetry egress: {tracing: [{disableContextPropagation: true}]}');
+  assert.deepEqual([tracing.withholdContext, tracing.collector], [true, undefined]);
+});
+
 test('a filter that Weft cannot read logs everything', () => {
   const filterOf = (expression) =>
     directions(`Telemetry on: {accessLogging: [{filter: {expression: "${expression}"}}]}`)[0].accessLogs[0].filter;

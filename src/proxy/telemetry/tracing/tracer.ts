@@ -14,11 +14,11 @@ import {
 } from './trace-context.ts';
 
 export class Tracer {
-  readonly #queue: SpanQueue;
+  readonly #queue: SpanQueue | undefined;
   readonly #config: Tracing;
   readonly #self: Peer;
 
-  constructor(config: Tracing, self: Peer, queue: SpanQueue) {
+  constructor(config: Tracing, self: Peer, queue: SpanQueue | undefined) {
     this.#config = config;
     this.#self = self;
     this.#queue = queue;
@@ -30,7 +30,7 @@ export class Tracer {
     const incoming = readTraceContext(headers);
     if (withholdContext) removeTraceContext(headers);
     // No span will be recorded for this hop, so the caller's headers are right as they are.
-    if (incoming.traceId && incoming.sampled === false) return;
+    if (!this.#queue || (incoming.traceId && incoming.sampled === false)) return;
     const span: TraceContext = {
       traceId: incoming.traceId ?? randomId(32),
       spanId: randomId(16),
@@ -42,6 +42,6 @@ export class Tracer {
   }
 
   finish(record: RequestRecord, span: TraceContext, masking: Masking): void {
-    this.#queue.add(() => encodeSpan(record, span, this.#config, this.#self, masking));
+    this.#queue?.add(() => encodeSpan(record, span, this.#config, this.#self, masking));
   }
 }
