@@ -1,19 +1,26 @@
+// Node can report a connection that was reset as one that ended in order. That would pass a broken stream off as
+// whole, so each end is checked.
 import { readSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import { codeOf } from '../../base/errors.ts';
 
+interface Handle {
+  fd?: number;
+  getpeername?(into: object): number;
+}
+
 const scratch = Buffer.alloc(1);
 
-/**
- * When a peer's last bytes and its reset arrive together, libuv reports an orderly end without reading again. That
- * would pass a broken stream off as whole, so at each end this makes the read that it skipped.
- */
-export function resetBehindEnd(tcp: Socket): Error | undefined {
-  const fd = (tcp as Socket & { _handle?: { fd?: number } | null })._handle?.fd ?? -1;
+/** `tcp` is `socket` itself, or the one under its TLS. */
+export function resetBehindEnd(socket: Socket, tcp: Socket): Error | undefined {
+  const handle = (tcp as Socket & { _handle?: Handle | null })._handle;
   try {
-    if (fd >= 0) readSync(fd, scratch);
+    // When a peer's last bytes and its reset arrive together, libuv does not read again. This is that read.
+    if (handle?.fd !== undefined && handle.fd >= 0) readSync(handle.fd, scratch);
   } catch (error) {
     if (codeOf(error) === 'ECONNRESET') return error as Error;
   }
-  return undefined;
+  // TLS swallows the error of a write of its own, such as a session ticket, and then never finishes another write.
+  const disconnected = socket !== tcp && !socket.writableEnded && handle?.getpeername?.({});
+  return disconnected ? new Error('the peer reset the connection') : undefined;
 }

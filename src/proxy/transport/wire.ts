@@ -60,7 +60,7 @@ export class Wire {
     socket.on('error', (error) => (this.#error ??= error));
     socket.on('end', () => {
       if (this.#closing) return;
-      const reset = resetBehindEnd(tcp);
+      const reset = resetBehindEnd(socket, tcp);
       if (reset) return void socket.destroy(reset);
       this.peerEnded = true;
       this.reader.onEnd();
