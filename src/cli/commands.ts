@@ -11,6 +11,8 @@ export const COMMANDS: Record<string, CommandEntry> = {
   up: { summary: 'Run a local mesh from files', load: () => import('./up.ts') },
   run: { summary: 'Join one process to a running local mesh', load: () => import('./run.ts') },
   validate: { summary: 'Check each resource by itself', load: () => import('./validate.ts') },
+  install: { summary: 'Install the mesh into a Kubernetes cluster', load: () => import('./install.ts') },
+  uninstall: { summary: 'Remove the mesh from a Kubernetes cluster', load: () => import('./uninstall.ts') },
   controlplane: { summary: 'Run the control plane', load: () => import('./controlplane.ts') },
   sidecar: { summary: "Run one workload's proxy", load: () => import('./sidecar.ts') },
   capture: {

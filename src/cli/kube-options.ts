@@ -1,7 +1,7 @@
 // The options that say which cluster is meant, as kubectl takes them. Pass them to `KubeClient.connect`.
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { ConnectOptions } from '../kube/connection.ts';
-import { DEFAULT_REVISION } from '../kube/installation.ts';
+import { DEFAULT_REVISION, REVISION_NAME } from '../kube/installation.ts';
 
 export interface KubeFlags extends ConnectOptions {
   /** If unset, the client's `connection.namespace` is meant. */
@@ -13,9 +13,8 @@ function namespaceArgument(text: string): string {
   throw new InvalidArgumentError('It is not the name of a namespace.');
 }
 
-/** It ends the name of a Service, which may have 63 characters in all. */
 function revisionArgument(text: string): string {
-  if (/^[a-z0-9]([a-z0-9-]{0,43}[a-z0-9])?$/.test(text)) return text;
+  if (REVISION_NAME.test(text)) return text;
   throw new InvalidArgumentError("It must be at most 45 lower-case letters, digits and '-'.");
 }
 

@@ -1,9 +1,10 @@
 // The annotation that records what was injected. It is never a reason to skip a pod, since anyone can write it.
 import { z } from 'zod';
 import { InputError } from '../base/errors.ts';
+import { SIDECAR_STATUS } from '../kube/injection.ts';
 import { checked, parseJson, type Pod, within } from './pod.ts';
 
-export const STATUS = 'sidecar.istio.io/status';
+export const STATUS = SIDECAR_STATUS;
 export const STATUS_VERSION = 1;
 
 /** Istio's fields, for the tools that read them, and `weft`. */

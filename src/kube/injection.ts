@@ -21,6 +21,7 @@ export type LabelSelector = z.infer<typeof labelSelector>;
 
 export const INJECT = 'sidecar.istio.io/inject';
 export const REVISION = 'istio.io/rev';
+export const SIDECAR_STATUS = 'sidecar.istio.io/status';
 export const NAMESPACE_INJECTION = 'istio-injection';
 export const SYSTEM_NAMESPACES = ['kube-system', 'kube-public', 'kube-node-lease', 'local-path-storage'];
 

@@ -2,6 +2,8 @@
 import { PORTS } from '../base/ports.ts';
 
 export const DEFAULT_REVISION = 'default';
+/** It ends the name of a Service, which may have 63 characters in all. */
+export const REVISION_NAME = /^[a-z0-9]([a-z0-9-]{0,43}[a-z0-9])?$/;
 export const MESH_NAMESPACE = 'weft-system';
 
 /** Each namespace has the mesh's root here. The name is not Istio's, so that both meshes can run in one cluster. */

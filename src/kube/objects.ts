@@ -54,6 +54,16 @@ export const API = {
   TokenReview: type('authentication.k8s.io/v1', 'TokenReview', false),
   MutatingWebhookConfiguration: type('admissionregistration.k8s.io/v1', 'MutatingWebhookConfiguration', false),
   ValidatingWebhookConfiguration: type('admissionregistration.k8s.io/v1', 'ValidatingWebhookConfiguration', false),
+  ServiceAccount: type('v1', 'ServiceAccount'),
+  Deployment: type('apps/v1', 'Deployment'),
+  ReplicaSet: type('apps/v1', 'ReplicaSet'),
+  PodDisruptionBudget: type('policy/v1', 'PodDisruptionBudget'),
+  Role: type('rbac.authorization.k8s.io/v1', 'Role'),
+  RoleBinding: type('rbac.authorization.k8s.io/v1', 'RoleBinding'),
+  ClusterRole: type('rbac.authorization.k8s.io/v1', 'ClusterRole', false),
+  ClusterRoleBinding: type('rbac.authorization.k8s.io/v1', 'ClusterRoleBinding', false),
+  SelfSubjectAccessReview: type('authorization.k8s.io/v1', 'SelfSubjectAccessReview', false),
+  CustomResourceDefinition: type('apiextensions.k8s.io/v1', 'CustomResourceDefinition', false),
 } as const;
 
 export const keyOf = ({ namespace, name }: ObjectName): string => (namespace ? `${namespace}/${name}` : name);

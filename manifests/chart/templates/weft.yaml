@@ -1,0 +1,854 @@
+{{- /* Written by npm run manifests:generate. Change src/install instead. */}}
+{{- $v := deepCopy .Values }}
+{{- $istio := false }}
+{{- $rivals := dict }}
+{{- range $configuration := (lookup "admissionregistration.k8s.io/v1" "MutatingWebhookConfiguration" "" "").items }}
+{{- $owner := dig "metadata" "labels" "weft.mesh/installation" $v.revision $configuration }}
+{{- range $webhook := $configuration.webhooks }}
+{{- $istios := hasSuffix ".istio.io" $webhook.name }}
+{{- $istio = or $istio $istios }}
+{{- range dig "namespaceSelector" "matchExpressions" list $webhook }}
+{{- if and (or $istios (ne $owner $v.revision)) (eq .operator "In") }}
+{{- $key := .key }}
+{{- range .values }}{{ $_ := set $rivals (printf "%s=%s" $key .) $configuration.metadata.name }}{{ end }}
+{{- end }}
+{{- end }}
+{{- end }}
+{{- end }}
+{{- $isDefault := eq $v.revision "default" }}
+{{- $_ := set $v "namespace" .Release.Namespace }}
+{{- $_ := set $v "suffix" (ternary "" (printf "-%s" $v.revision) $isDefault) }}
+{{- if kindIs "string" $v.besideIstio }}{{ $_ := set $v "besideIstio" $istio }}{{ end }}
+{{- if kindIs "string" $v.injection.unrevisioned }}
+{{- $_ := set $v.injection "unrevisioned" (and $isDefault (not $v.besideIstio) (not (hasKey $rivals "istio-injection=enabled"))) }}
+{{- end }}
+{{- range list (printf "istio.io/rev=%s" $v.revision) (ternary "istio-injection=enabled" "" $v.injection.unrevisioned) }}
+{{- if hasKey $rivals . }}
+{{- fail (printf "the webhook %s already takes %s; see the values revision and injection.unrevisioned" (get $rivals .) .) }}
+{{- end }}
+{{- end }}
+---
+apiVersion: "v1"
+kind: "ServiceAccount"
+metadata:
+  name: {{ printf "weft-controlplane%v" $v.suffix | toJson }}
+  labels:
+    app.kubernetes.io/part-of: "weft"
+    app.kubernetes.io/version: "0.1.0"
+    weft.mesh/installation: {{ printf "%v" $v.revision | toJson }}
+    app.kubernetes.io/name: "weft-controlplane"
+  namespace: {{ printf "%v" $v.namespace | toJson }}
+---
+apiVersion: "rbac.authorization.k8s.io/v1"
+kind: "ClusterRole"
+metadata:
+  name: {{ printf "weft-controlplane%v" $v.suffix | toJson }}
+  labels:
+    app.kubernetes.io/part-of: "weft"
+    app.kubernetes.io/version: "0.1.0"
+    weft.mesh/installation: {{ printf "%v" $v.revision | toJson }}
+    app.kubernetes.io/name: "weft-controlplane"
+rules:
+  - apiGroups:
+      - ""
+    resources:
+      - "namespaces"
+      - "nodes"
+      - "services"
+    verbs:
+      - "list"
+      - "watch"
+  - apiGroups:
+      - ""
+    resources:
+      - "pods"
+    verbs:
+      - "get"
+      - "list"
+      - "watch"
+  - apiGroups:
+      - "discovery.k8s.io"
+    resources:
+      - "endpointslices"
+    verbs:
+      - "list"
+      - "watch"
+  - apiGroups:
+      - ""
+    resources:
+      - "secrets"
+    verbs:
+      - "list"
+      - "watch"
+  - apiGroups:
+      - ""
+    resources:
+      - "configmaps"
+    verbs:
+      - "list"
+      - "watch"
+    resourceNames:
+      - "istio"
+  - apiGroups:
+      - ""
+    resources:
+      - "configmaps"
+    verbs:
+      - "list"
+      - "watch"
+      - "create"
+      - "patch"
+    resourceNames:
+      - "weft-ca-root-cert"
+  - apiGroups:
+      - "authentication.k8s.io"
+    resources:
+      - "tokenreviews"
+    verbs:
+      - "create"
+  - apiGroups:
+      - "admissionregistration.k8s.io"
+    resources:
+      - "mutatingwebhookconfigurations"
+    verbs:
+      - "list"
+      - "watch"
+      - "patch"
+    resourceNames:
+      - {{ printf "weft-injector%v" $v.suffix | toJson }}
+  - apiGroups:
+      - "admissionregistration.k8s.io"
+    resources:
+      - "validatingwebhookconfigurations"
+    verbs:
+      - "list"
+      - "watch"
+      - "patch"
+    resourceNames:
+      - {{ printf "weft-validator%v" $v.suffix | toJson }}
+  - apiGroups:
+      - "networking.istio.io"
+    resources:
+      - "workloadentries"
+      - "serviceentries"
+      - "virtualservices"
+      - "destinationrules"
+      - "gateways"
+      - "sidecars"
+    verbs:
+      - "list"
+      - "watch"
+  - apiGroups:
+      - "networking.istio.io"
+    resources:
+      - "workloadentries/status"
+      - "serviceentries/status"
+      - "virtualservices/status"
+      - "destinationrules/status"
+      - "gateways/status"
+      - "sidecars/status"
+    verbs:
+      - "patch"
+  - apiGroups:
+      - "security.istio.io"
+    resources:
+      - "authorizationpolicies"
+      - "peerauthentications"
+      - "requestauthentications"
+    verbs:
+      - "list"
+      - "watch"
+  - apiGroups:
+      - "security.istio.io"
+    resources:
+      - "authorizationpolicies/status"
+      - "peerauthentications/status"
+      - "requestauthentications/status"
+    verbs:
+      - "patch"
+  - apiGroups:
+      - "telemetry.istio.io"
+    resources:
+      - "telemetries"
+    verbs:
+      - "list"
+      - "watch"
+  - apiGroups:
+      - "telemetry.istio.io"
+    resources:
+      - "telemetries/status"
+    verbs:
+      - "patch"
+  - apiGroups:
+      - "weft.mesh"
+    resources:
+      - "sessionpolicies"
+      - "ratelimits"
+    verbs:
+      - "list"
+      - "watch"
+  - apiGroups:
+      - "weft.mesh"
+    resources:
+      - "sessionpolicies/status"
+      - "ratelimits/status"
+    verbs:
+      - "patch"
+---
+apiVersion: "rbac.authorization.k8s.io/v1"
+kind: "ClusterRoleBinding"
+metadata:
+  name: {{ printf "weft-controlplane%v" $v.suffix | toJson }}
+  labels:
+    app.kubernetes.io/part-of: "weft"
+    app.kubernetes.io/version: "0.1.0"
+    weft.mesh/installation: {{ printf "%v" $v.revision | toJson }}
+    app.kubernetes.io/name: "weft-controlplane"
+roleRef:
+  apiGroup: "rbac.authorization.k8s.io"
+  kind: "ClusterRole"
+  name: {{ printf "weft-controlplane%v" $v.suffix | toJson }}
+subjects:
+  - kind: "ServiceAccount"
+    name: {{ printf "weft-controlplane%v" $v.suffix | toJson }}
+    namespace: {{ printf "%v" $v.namespace | toJson }}
+---
+apiVersion: "rbac.authorization.k8s.io/v1"
+kind: "Role"
+metadata:
+  name: {{ printf "weft-controlplane%v" $v.suffix | toJson }}
+  labels:
+    app.kubernetes.io/part-of: "weft"
+    app.kubernetes.io/version: "0.1.0"
+    weft.mesh/installation: {{ printf "%v" $v.revision | toJson }}
+    app.kubernetes.io/name: "weft-controlplane"
+  namespace: {{ printf "%v" $v.namespace | toJson }}
+rules:
+  - apiGroups:
+      - ""
+    resources:
+      - "secrets"
+    verbs:
+      - "create"
+  - apiGroups:
+      - ""
+    resources:
+      - "secrets"
+    verbs:
+      - "patch"
+    resourceNames:
+      - "weft-ca"
+  - apiGroups:
+      - "coordination.k8s.io"
+    resources:
+      - "leases"
+    verbs:
+      - "create"
+  - apiGroups:
+      - "coordination.k8s.io"
+    resources:
+      - "leases"
+    verbs:
+      - "get"
+      - "update"
+    resourceNames:
+      - "weft-leader"
+---
+apiVersion: "rbac.authorization.k8s.io/v1"
+kind: "RoleBinding"
+metadata:
+  name: {{ printf "weft-controlplane%v" $v.suffix | toJson }}
+  labels:
+    app.kubernetes.io/part-of: "weft"
+    app.kubernetes.io/version: "0.1.0"
+    weft.mesh/installation: {{ printf "%v" $v.revision | toJson }}
+    app.kubernetes.io/name: "weft-controlplane"
+  namespace: {{ printf "%v" $v.namespace | toJson }}
+roleRef:
+  apiGroup: "rbac.authorization.k8s.io"
+  kind: "Role"
+  name: {{ printf "weft-controlplane%v" $v.suffix | toJson }}
+subjects:
+  - kind: "ServiceAccount"
+    name: {{ printf "weft-controlplane%v" $v.suffix | toJson }}
+    namespace: {{ printf "%v" $v.namespace | toJson }}
+---
+apiVersion: "v1"
+kind: "Service"
+metadata:
+  name: {{ printf "weft-controlplane%v" $v.suffix | toJson }}
+  labels:
+    app.kubernetes.io/part-of: "weft"
+    app.kubernetes.io/version: "0.1.0"
+    weft.mesh/installation: {{ printf "%v" $v.revision | toJson }}
+    app.kubernetes.io/name: "weft-controlplane"
+  namespace: {{ printf "%v" $v.namespace | toJson }}
+spec:
+  selector:
+    app.kubernetes.io/name: "weft-controlplane"
+    weft.mesh/installation: {{ printf "%v" $v.revision | toJson }}
+  ports:
+    - name: "tls-discovery"
+      port: 15012
+      targetPort: 15012
+    - name: "http-monitoring"
+      port: 15014
+      targetPort: 15014
+    - name: "https-webhook"
+      port: 443
+      targetPort: 15017
+---
+apiVersion: "apps/v1"
+kind: "Deployment"
+metadata:
+  name: {{ printf "weft-controlplane%v" $v.suffix | toJson }}
+  labels:
+    app.kubernetes.io/part-of: "weft"
+    app.kubernetes.io/version: "0.1.0"
+    weft.mesh/installation: {{ printf "%v" $v.revision | toJson }}
+    app.kubernetes.io/name: "weft-controlplane"
+  namespace: {{ printf "%v" $v.namespace | toJson }}
+spec:
+  replicas: {{ toJson $v.replicas }}
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: "weft-controlplane"
+      weft.mesh/installation: {{ printf "%v" $v.revision | toJson }}
+  strategy:
+    type: "RollingUpdate"
+    rollingUpdate:
+      maxUnavailable: 0
+      maxSurge: "100%"
+  template:
+    metadata:
+      labels:
+        app.kubernetes.io/part-of: "weft"
+        app.kubernetes.io/version: "0.1.0"
+        weft.mesh/installation: {{ printf "%v" $v.revision | toJson }}
+        app.kubernetes.io/name: "weft-controlplane"
+        sidecar.istio.io/inject: "false"
+      annotations:
+        prometheus.io/scrape: "true"
+        prometheus.io/port: "15014"
+    spec:
+      serviceAccountName: {{ printf "weft-controlplane%v" $v.suffix | toJson }}
+      enableServiceLinks: false
+{{- if $v.priorityClassName }}
+      priorityClassName: {{ toJson $v.priorityClassName }}
+{{- end }}
+{{- if $v.imagePullSecrets }}
+      imagePullSecrets:
+{{- range $item := $v.imagePullSecrets }}
+        - name: {{ printf "%v" $item | toJson }}
+{{- end }}
+{{- end }}
+{{- if $v.nodeSelector }}
+      nodeSelector: {{ toJson $v.nodeSelector }}
+{{- end }}
+{{- if $v.tolerations }}
+      tolerations: {{ toJson $v.tolerations }}
+{{- end }}
+      topologySpreadConstraints:
+        - topologyKey: "kubernetes.io/hostname"
+          maxSkew: 1
+          whenUnsatisfiable: "ScheduleAnyway"
+          labelSelector:
+            matchLabels:
+              app.kubernetes.io/name: "weft-controlplane"
+              weft.mesh/installation: {{ printf "%v" $v.revision | toJson }}
+        - topologyKey: "topology.kubernetes.io/zone"
+          maxSkew: 1
+          whenUnsatisfiable: "ScheduleAnyway"
+          labelSelector:
+            matchLabels:
+              app.kubernetes.io/name: "weft-controlplane"
+              weft.mesh/installation: {{ printf "%v" $v.revision | toJson }}
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 65532
+        runAsGroup: 65532
+        seccompProfile:
+          type: "RuntimeDefault"
+      containers:
+        - name: "controlplane"
+          image: {{ printf "%v" $v.image | toJson }}
+          imagePullPolicy: {{ printf "%v" $v.imagePullPolicy | toJson }}
+          command:
+            - "weft"
+          args:
+            - "controlplane"
+            - "--kubernetes"
+            - {{ printf "--namespace=%v" $v.namespace | toJson }}
+            - {{ printf "--revision=%v" $v.revision | toJson }}
+            - {{ printf "--trust-domain=%v" $v.trustDomain | toJson }}
+            - {{ printf "--log-level=%v" $v.logLevel | toJson }}
+            - {{ printf "--image=%v" $v.image | toJson }}
+            - {{ printf "--image-pull-policy=%v" $v.imagePullPolicy | toJson }}
+{{- range $item := $v.imagePullSecrets }}
+            - {{ printf "--image-pull-secret=%v" $item | toJson }}
+{{- end }}
+{{- range $key, $value := $v.proxy.resources.requests }}{{ $item := printf "%s=%v" $key $value }}
+            - {{ printf "--proxy-request=%v" $item | toJson }}
+{{- end }}
+{{- range $key, $value := $v.proxy.resources.limits }}{{ $item := printf "%s=%v" $key $value }}
+            - {{ printf "--proxy-limit=%v" $item | toJson }}
+{{- end }}
+            - {{ printf "--proxy-log-level=%v" $v.proxy.logLevel | toJson }}
+{{- if not $v.proxy.nativeSidecar }}
+            - "--no-native-sidecar"
+{{- end }}
+            - {{ printf "--injection-policy=%v" $v.injection.policy | toJson }}
+{{- range $object := $v.injection.neverInjectSelector }}{{ $item := toRawJson $object }}
+            - {{ printf "--never-inject-selector=%v" $item | toJson }}
+{{- end }}
+{{- range $object := $v.injection.alwaysInjectSelector }}{{ $item := toRawJson $object }}
+            - {{ printf "--always-inject-selector=%v" $item | toJson }}
+{{- end }}
+          ports:
+            - name: "tls-discovery"
+              containerPort: 15012
+            - name: "http-monitoring"
+              containerPort: 15014
+            - name: "https-webhook"
+              containerPort: 15017
+          readinessProbe:
+            httpGet:
+              path: "/ready"
+              port: 15014
+            timeoutSeconds: 5
+            periodSeconds: 2
+            failureThreshold: 5
+          resources: {{ toJson $v.resources }}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities:
+              drop:
+                - "ALL"
+          terminationMessagePolicy: "FallbackToLogsOnError"
+---
+apiVersion: "policy/v1"
+kind: "PodDisruptionBudget"
+metadata:
+  name: {{ printf "weft-controlplane%v" $v.suffix | toJson }}
+  labels:
+    app.kubernetes.io/part-of: "weft"
+    app.kubernetes.io/version: "0.1.0"
+    weft.mesh/installation: {{ printf "%v" $v.revision | toJson }}
+    app.kubernetes.io/name: "weft-controlplane"
+  namespace: {{ printf "%v" $v.namespace | toJson }}
+spec:
+  maxUnavailable: 1
+  unhealthyPodEvictionPolicy: "AlwaysAllow"
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: "weft-controlplane"
+      weft.mesh/installation: {{ printf "%v" $v.revision | toJson }}
+---
+apiVersion: "admissionregistration.k8s.io/v1"
+kind: "MutatingWebhookConfiguration"
+metadata:
+  name: {{ printf "weft-injector%v" $v.suffix | toJson }}
+  labels:
+    app.kubernetes.io/part-of: "weft"
+    app.kubernetes.io/version: "0.1.0"
+    weft.mesh/installation: {{ printf "%v" $v.revision | toJson }}
+webhooks:
+  - name: "rev.namespace.sidecar-injector.weft.mesh"
+    namespaceSelector:
+      matchExpressions:
+        - key: "istio.io/rev"
+          operator: "In"
+          values:
+            - {{ printf "%v" $v.revision | toJson }}
+        - key: "istio-injection"
+          operator: "DoesNotExist"
+        - key: "kubernetes.io/metadata.name"
+          operator: "NotIn"
+          values:
+            - "weft-system"
+            - "kube-system"
+            - "kube-public"
+            - "kube-node-lease"
+            - "local-path-storage"
+    objectSelector:
+      matchExpressions:
+        - key: "sidecar.istio.io/inject"
+          operator: "NotIn"
+          values:
+            - "false"
+    admissionReviewVersions:
+      - "v1"
+    sideEffects: "None"
+    failurePolicy: "Fail"
+    timeoutSeconds: 15
+    clientConfig:
+      service:
+        name: {{ printf "weft-controlplane%v" $v.suffix | toJson }}
+        namespace: {{ printf "%v" $v.namespace | toJson }}
+        port: 443
+        path: "/inject"
+    reinvocationPolicy: "IfNeeded"
+    rules:
+      - operations:
+          - "CREATE"
+        apiGroups:
+          - ""
+        apiVersions:
+          - "v1"
+        resources:
+          - "pods"
+  - name: "rev.object.sidecar-injector.weft.mesh"
+    namespaceSelector:
+      matchExpressions:
+        - key: "istio-injection"
+          operator: "DoesNotExist"
+        - key: "istio.io/rev"
+          operator: "DoesNotExist"
+        - key: "kubernetes.io/metadata.name"
+          operator: "NotIn"
+          values:
+            - "weft-system"
+            - "kube-system"
+            - "kube-public"
+            - "kube-node-lease"
+            - "local-path-storage"
+    objectSelector:
+      matchExpressions:
+        - key: "istio.io/rev"
+          operator: "In"
+          values:
+            - {{ printf "%v" $v.revision | toJson }}
+        - key: "sidecar.istio.io/inject"
+          operator: "NotIn"
+          values:
+            - "false"
+    admissionReviewVersions:
+      - "v1"
+    sideEffects: "None"
+    failurePolicy: "Fail"
+    timeoutSeconds: 15
+    clientConfig:
+      service:
+        name: {{ printf "weft-controlplane%v" $v.suffix | toJson }}
+        namespace: {{ printf "%v" $v.namespace | toJson }}
+        port: 443
+        path: "/inject"
+    reinvocationPolicy: "IfNeeded"
+    rules:
+      - operations:
+          - "CREATE"
+        apiGroups:
+          - ""
+        apiVersions:
+          - "v1"
+        resources:
+          - "pods"
+{{- if $v.injection.unrevisioned }}
+  - name: "namespace.sidecar-injector.weft.mesh"
+    namespaceSelector:
+      matchExpressions:
+        - key: "istio-injection"
+          operator: "In"
+          values:
+            - "enabled"
+        - key: "kubernetes.io/metadata.name"
+          operator: "NotIn"
+          values:
+            - "weft-system"
+            - "kube-system"
+            - "kube-public"
+            - "kube-node-lease"
+            - "local-path-storage"
+    objectSelector:
+      matchExpressions:
+        - key: "sidecar.istio.io/inject"
+          operator: "NotIn"
+          values:
+            - "false"
+    admissionReviewVersions:
+      - "v1"
+    sideEffects: "None"
+    failurePolicy: "Fail"
+    timeoutSeconds: 15
+    clientConfig:
+      service:
+        name: {{ printf "weft-controlplane%v" $v.suffix | toJson }}
+        namespace: {{ printf "%v" $v.namespace | toJson }}
+        port: 443
+        path: "/inject"
+    reinvocationPolicy: "IfNeeded"
+    rules:
+      - operations:
+          - "CREATE"
+        apiGroups:
+          - ""
+        apiVersions:
+          - "v1"
+        resources:
+          - "pods"
+{{- end }}
+{{- if $v.injection.unrevisioned }}
+  - name: "object.sidecar-injector.weft.mesh"
+    namespaceSelector:
+      matchExpressions:
+        - key: "istio-injection"
+          operator: "DoesNotExist"
+        - key: "istio.io/rev"
+          operator: "DoesNotExist"
+        - key: "kubernetes.io/metadata.name"
+          operator: "NotIn"
+          values:
+            - "weft-system"
+            - "kube-system"
+            - "kube-public"
+            - "kube-node-lease"
+            - "local-path-storage"
+    objectSelector:
+      matchExpressions:
+        - key: "sidecar.istio.io/inject"
+          operator: "In"
+          values:
+            - "true"
+        - key: "istio.io/rev"
+          operator: "DoesNotExist"
+    admissionReviewVersions:
+      - "v1"
+    sideEffects: "None"
+    failurePolicy: "Fail"
+    timeoutSeconds: 15
+    clientConfig:
+      service:
+        name: {{ printf "weft-controlplane%v" $v.suffix | toJson }}
+        namespace: {{ printf "%v" $v.namespace | toJson }}
+        port: 443
+        path: "/inject"
+    reinvocationPolicy: "IfNeeded"
+    rules:
+      - operations:
+          - "CREATE"
+        apiGroups:
+          - ""
+        apiVersions:
+          - "v1"
+        resources:
+          - "pods"
+{{- end }}
+---
+apiVersion: "admissionregistration.k8s.io/v1"
+kind: "ValidatingWebhookConfiguration"
+metadata:
+  name: {{ printf "weft-validator%v" $v.suffix | toJson }}
+  labels:
+    app.kubernetes.io/part-of: "weft"
+    app.kubernetes.io/version: "0.1.0"
+    weft.mesh/installation: {{ printf "%v" $v.revision | toJson }}
+webhooks:
+  - name: "weft.validator.weft.mesh"
+    admissionReviewVersions:
+      - "v1"
+    sideEffects: "None"
+    failurePolicy: "Fail"
+    timeoutSeconds: 15
+    clientConfig:
+      service:
+        name: {{ printf "weft-controlplane%v" $v.suffix | toJson }}
+        namespace: {{ printf "%v" $v.namespace | toJson }}
+        port: 443
+        path: "/validate"
+    rules:
+      - operations:
+          - "CREATE"
+          - "UPDATE"
+        apiGroups:
+          - "weft.mesh"
+        apiVersions:
+          - "*"
+        resources:
+          - "sessionpolicies"
+          - "ratelimits"
+  - name: "istio.validator.weft.mesh"
+    admissionReviewVersions:
+      - "v1"
+    sideEffects: "None"
+    failurePolicy: "Fail"
+    timeoutSeconds: 15
+    clientConfig:
+      service:
+        name: {{ printf "weft-controlplane%v" $v.suffix | toJson }}
+        namespace: {{ printf "%v" $v.namespace | toJson }}
+        port: 443
+        path: "/validate"
+    rules:
+      - operations:
+          - "CREATE"
+          - "UPDATE"
+        apiGroups:
+          - "networking.istio.io"
+        apiVersions:
+          - "*"
+        resources:
+          - "workloadentries"
+          - "serviceentries"
+          - "virtualservices"
+          - "destinationrules"
+          - "gateways"
+          - "sidecars"
+      - operations:
+          - "CREATE"
+          - "UPDATE"
+        apiGroups:
+          - "security.istio.io"
+        apiVersions:
+          - "*"
+        resources:
+          - "authorizationpolicies"
+          - "peerauthentications"
+          - "requestauthentications"
+      - operations:
+          - "CREATE"
+          - "UPDATE"
+        apiGroups:
+          - "telemetry.istio.io"
+        apiVersions:
+          - "*"
+        resources:
+          - "telemetries"
+{{- if $v.besideIstio }}
+    namespaceSelector:
+      matchLabels:
+        istio.io/rev: {{ printf "%v" $v.revision | toJson }}
+{{- end }}
+{{- if not $v.besideIstio }}
+  - name: "settings.validator.weft.mesh"
+    admissionReviewVersions:
+      - "v1"
+    sideEffects: "None"
+    failurePolicy: "Ignore"
+    timeoutSeconds: 15
+    clientConfig:
+      service:
+        name: {{ printf "weft-controlplane%v" $v.suffix | toJson }}
+        namespace: {{ printf "%v" $v.namespace | toJson }}
+        port: 443
+        path: "/validate"
+    rules:
+      - operations:
+          - "CREATE"
+          - "UPDATE"
+        apiGroups:
+          - ""
+        apiVersions:
+          - "v1"
+        resources:
+          - "configmaps"
+    namespaceSelector:
+      matchLabels:
+        kubernetes.io/metadata.name: "istio-system"
+    matchConditions:
+      - name: "mesh-config"
+        expression: "request.name == 'istio'"
+{{- end }}
+{{- $present := lookup "v1" "Namespace" "" "istio-system" }}
+{{- if and (or (not $present) (eq (dig "metadata" "annotations" "meta.helm.sh/release-name" "" $present) .Release.Name)) (not $v.besideIstio) (ne .Release.Namespace "istio-system") }}
+---
+apiVersion: "v1"
+kind: "Namespace"
+metadata: {"name":"istio-system","annotations":{"helm.sh/resource-policy":"keep"}}
+{{- end }}
+{{- $present := lookup "apiextensions.k8s.io/v1" "CustomResourceDefinition" "" "workloadentries.networking.istio.io" }}
+{{- if and (or (not $present) (eq (dig "metadata" "annotations" "meta.helm.sh/release-name" "" $present) .Release.Name)) (not $v.besideIstio) }}
+---
+apiVersion: "apiextensions.k8s.io/v1"
+kind: "CustomResourceDefinition"
+metadata: {"name":"workloadentries.networking.istio.io","labels":{"app.kubernetes.io/part-of":"weft","app.kubernetes.io/version":"0.1.0"},"annotations":{"helm.sh/resource-policy":"keep"}}
+spec: {"group":"networking.istio.io","scope":"Namespaced","names":{"kind":"WorkloadEntry","listKind":"WorkloadEntryList","plural":"workloadentries","singular":"workloadentry","shortNames":["we"],"categories":["weft","istio-io"]},"versions":[{"name":"v1","served":true,"storage":true,"subresources":{"status":{}},"additionalPrinterColumns":[{"name":"Address","type":"string","jsonPath":".spec.address"},{"name":"Age","type":"date","jsonPath":".metadata.creationTimestamp"}],"schema":{"openAPIV3Schema":{"type":"object","properties":{"spec":{"type":"object","properties":{"address":{"type":"string","maxLength":256},"ports":{"type":"object","additionalProperties":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"labels":{"type":"object","additionalProperties":{"type":"string"}},"network":{"type":"string","maxLength":2048},"locality":{"type":"string","maxLength":2048},"weight":{"type":"integer","minimum":0,"maximum":4294967295},"serviceAccount":{"type":"string"}}},"status":{"type":"object","x-kubernetes-preserve-unknown-fields":true}}}}},{"name":"v1beta1","served":true,"storage":false,"subresources":{"status":{}},"additionalPrinterColumns":[{"name":"Address","type":"string","jsonPath":".spec.address"},{"name":"Age","type":"date","jsonPath":".metadata.creationTimestamp"}],"schema":{"openAPIV3Schema":{"type":"object","properties":{"spec":{"type":"object","properties":{"address":{"type":"string","maxLength":256},"ports":{"type":"object","additionalProperties":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"labels":{"type":"object","additionalProperties":{"type":"string"}},"network":{"type":"string","maxLength":2048},"locality":{"type":"string","maxLength":2048},"weight":{"type":"integer","minimum":0,"maximum":4294967295},"serviceAccount":{"type":"string"}}},"status":{"type":"object","x-kubernetes-preserve-unknown-fields":true}}}}},{"name":"v1alpha3","served":true,"storage":false,"subresources":{"status":{}},"additionalPrinterColumns":[{"name":"Address","type":"string","jsonPath":".spec.address"},{"name":"Age","type":"date","jsonPath":".metadata.creationTimestamp"}],"schema":{"openAPIV3Schema":{"type":"object","properties":{"spec":{"type":"object","properties":{"address":{"type":"string","maxLength":256},"ports":{"type":"object","additionalProperties":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"labels":{"type":"object","additionalProperties":{"type":"string"}},"network":{"type":"string","maxLength":2048},"locality":{"type":"string","maxLength":2048},"weight":{"type":"integer","minimum":0,"maximum":4294967295},"serviceAccount":{"type":"string"}}},"status":{"type":"object","x-kubernetes-preserve-unknown-fields":true}}}}}]}
+{{- end }}
+{{- $present := lookup "apiextensions.k8s.io/v1" "CustomResourceDefinition" "" "serviceentries.networking.istio.io" }}
+{{- if and (or (not $present) (eq (dig "metadata" "annotations" "meta.helm.sh/release-name" "" $present) .Release.Name)) (not $v.besideIstio) }}
+---
+apiVersion: "apiextensions.k8s.io/v1"
+kind: "CustomResourceDefinition"
+metadata: {"name":"serviceentries.networking.istio.io","labels":{"app.kubernetes.io/part-of":"weft","app.kubernetes.io/version":"0.1.0"},"annotations":{"helm.sh/resource-policy":"keep"}}
+spec: {"group":"networking.istio.io","scope":"Namespaced","names":{"kind":"ServiceEntry","listKind":"ServiceEntryList","plural":"serviceentries","singular":"serviceentry","shortNames":["se"],"categories":["weft","istio-io"]},"versions":[{"name":"v1","served":true,"storage":true,"subresources":{"status":{}},"additionalPrinterColumns":[{"name":"Hosts","type":"string","jsonPath":".spec.hosts"},{"name":"Location","type":"string","jsonPath":".spec.location"},{"name":"Resolution","type":"string","jsonPath":".spec.resolution"},{"name":"Age","type":"date","jsonPath":".metadata.creationTimestamp"}],"schema":{"openAPIV3Schema":{"type":"object","required":["spec"],"properties":{"spec":{"type":"object","properties":{"addresses":{"maxItems":256,"type":"array","items":{"type":"string"}},"ports":{"maxItems":256,"type":"array","items":{"type":"object","properties":{"protocol":{"type":"string"},"targetPort":{"type":"integer","minimum":-2147483648,"maximum":2147483647},"number":{"type":"integer","minimum":-2147483648,"maximum":2147483647},"name":{"type":"string"}},"required":["number","name"]}},"location":{"type":"string","enum":["MESH_EXTERNAL","MESH_INTERNAL"]},"resolution":{"type":"string","enum":["NONE","STATIC","DNS","DNS_ROUND_ROBIN","DYNAMIC_DNS"]},"endpoints":{"maxItems":4096,"type":"array","items":{"type":"object","properties":{"address":{"type":"string","maxLength":256},"ports":{"type":"object","additionalProperties":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"labels":{"type":"object","additionalProperties":{"type":"string"}},"network":{"type":"string","maxLength":2048},"locality":{"type":"string","maxLength":2048},"weight":{"type":"integer","minimum":0,"maximum":4294967295},"serviceAccount":{"type":"string"}}}},"workloadSelector":{"type":"object","properties":{"labels":{"type":"object","additionalProperties":{"type":"string","maxLength":63}}}},"exportTo":{"type":"array","items":{"type":"string"}},"subjectAltNames":{"type":"array","items":{"type":"string"}},"hosts":{"minItems":1,"maxItems":256,"type":"array","items":{"type":"string"}}},"required":["hosts"]},"status":{"type":"object","x-kubernetes-preserve-unknown-fields":true}}}}},{"name":"v1beta1","served":true,"storage":false,"subresources":{"status":{}},"additionalPrinterColumns":[{"name":"Hosts","type":"string","jsonPath":".spec.hosts"},{"name":"Location","type":"string","jsonPath":".spec.location"},{"name":"Resolution","type":"string","jsonPath":".spec.resolution"},{"name":"Age","type":"date","jsonPath":".metadata.creationTimestamp"}],"schema":{"openAPIV3Schema":{"type":"object","required":["spec"],"properties":{"spec":{"type":"object","properties":{"addresses":{"maxItems":256,"type":"array","items":{"type":"string"}},"ports":{"maxItems":256,"type":"array","items":{"type":"object","properties":{"protocol":{"type":"string"},"targetPort":{"type":"integer","minimum":-2147483648,"maximum":2147483647},"number":{"type":"integer","minimum":-2147483648,"maximum":2147483647},"name":{"type":"string"}},"required":["number","name"]}},"location":{"type":"string","enum":["MESH_EXTERNAL","MESH_INTERNAL"]},"resolution":{"type":"string","enum":["NONE","STATIC","DNS","DNS_ROUND_ROBIN","DYNAMIC_DNS"]},"endpoints":{"maxItems":4096,"type":"array","items":{"type":"object","properties":{"address":{"type":"string","maxLength":256},"ports":{"type":"object","additionalProperties":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"labels":{"type":"object","additionalProperties":{"type":"string"}},"network":{"type":"string","maxLength":2048},"locality":{"type":"string","maxLength":2048},"weight":{"type":"integer","minimum":0,"maximum":4294967295},"serviceAccount":{"type":"string"}}}},"workloadSelector":{"type":"object","properties":{"labels":{"type":"object","additionalProperties":{"type":"string","maxLength":63}}}},"exportTo":{"type":"array","items":{"type":"string"}},"subjectAltNames":{"type":"array","items":{"type":"string"}},"hosts":{"minItems":1,"maxItems":256,"type":"array","items":{"type":"string"}}},"required":["hosts"]},"status":{"type":"object","x-kubernetes-preserve-unknown-fields":true}}}}},{"name":"v1alpha3","served":true,"storage":false,"subresources":{"status":{}},"additionalPrinterColumns":[{"name":"Hosts","type":"string","jsonPath":".spec.hosts"},{"name":"Location","type":"string","jsonPath":".spec.location"},{"name":"Resolution","type":"string","jsonPath":".spec.resolution"},{"name":"Age","type":"date","jsonPath":".metadata.creationTimestamp"}],"schema":{"openAPIV3Schema":{"type":"object","required":["spec"],"properties":{"spec":{"type":"object","properties":{"addresses":{"maxItems":256,"type":"array","items":{"type":"string"}},"ports":{"maxItems":256,"type":"array","items":{"type":"object","properties":{"protocol":{"type":"string"},"targetPort":{"type":"integer","minimum":-2147483648,"maximum":2147483647},"number":{"type":"integer","minimum":-2147483648,"maximum":2147483647},"name":{"type":"string"}},"required":["number","name"]}},"location":{"type":"string","enum":["MESH_EXTERNAL","MESH_INTERNAL"]},"resolution":{"type":"string","enum":["NONE","STATIC","DNS","DNS_ROUND_ROBIN","DYNAMIC_DNS"]},"endpoints":{"maxItems":4096,"type":"array","items":{"type":"object","properties":{"address":{"type":"string","maxLength":256},"ports":{"type":"object","additionalProperties":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"labels":{"type":"object","additionalProperties":{"type":"string"}},"network":{"type":"string","maxLength":2048},"locality":{"type":"string","maxLength":2048},"weight":{"type":"integer","minimum":0,"maximum":4294967295},"serviceAccount":{"type":"string"}}}},"workloadSelector":{"type":"object","properties":{"labels":{"type":"object","additionalProperties":{"type":"string","maxLength":63}}}},"exportTo":{"type":"array","items":{"type":"string"}},"subjectAltNames":{"type":"array","items":{"type":"string"}},"hosts":{"minItems":1,"maxItems":256,"type":"array","items":{"type":"string"}}},"required":["hosts"]},"status":{"type":"object","x-kubernetes-preserve-unknown-fields":true}}}}}]}
+{{- end }}
+{{- $present := lookup "apiextensions.k8s.io/v1" "CustomResourceDefinition" "" "virtualservices.networking.istio.io" }}
+{{- if and (or (not $present) (eq (dig "metadata" "annotations" "meta.helm.sh/release-name" "" $present) .Release.Name)) (not $v.besideIstio) }}
+---
+apiVersion: "apiextensions.k8s.io/v1"
+kind: "CustomResourceDefinition"
+metadata: {"name":"virtualservices.networking.istio.io","labels":{"app.kubernetes.io/part-of":"weft","app.kubernetes.io/version":"0.1.0"},"annotations":{"helm.sh/resource-policy":"keep"}}
+spec: {"group":"networking.istio.io","scope":"Namespaced","names":{"kind":"VirtualService","listKind":"VirtualServiceList","plural":"virtualservices","singular":"virtualservice","shortNames":["vs"],"categories":["weft","istio-io"]},"versions":[{"name":"v1","served":true,"storage":true,"subresources":{"status":{}},"additionalPrinterColumns":[{"name":"Gateways","type":"string","jsonPath":".spec.gateways"},{"name":"Hosts","type":"string","jsonPath":".spec.hosts"},{"name":"Age","type":"date","jsonPath":".metadata.creationTimestamp"}],"schema":{"openAPIV3Schema":{"type":"object","properties":{"spec":{"type":"object","properties":{"hosts":{"type":"array","items":{"type":"string"}},"gateways":{"type":"array","items":{"type":"string"}},"exportTo":{"type":"array","items":{"type":"string"}},"http":{"type":"array","items":{"type":"object","properties":{"name":{"type":"string"},"match":{"type":"array","items":{"type":"object","properties":{"name":{"type":"string"},"uri":{"type":"object","properties":{"exact":{"type":"string"},"prefix":{"type":"string"},"regex":{"type":"string"}}},"ignoreUriCase":{"type":"boolean"},"scheme":{"type":"object","properties":{"exact":{"type":"string"},"prefix":{"type":"string","minLength":1},"regex":{"type":"string"}}},"method":{"type":"object","properties":{"exact":{"type":"string"},"prefix":{"type":"string","minLength":1},"regex":{"type":"string"}}},"authority":{"type":"object","properties":{"exact":{"type":"string"},"prefix":{"type":"string","minLength":1},"regex":{"type":"string"}}},"headers":{"type":"object","additionalProperties":{"type":"object","properties":{"exact":{"type":"string"},"prefix":{"type":"string","minLength":1},"regex":{"type":"string"}}}},"withoutHeaders":{"type":"object","additionalProperties":{"type":"object","properties":{"exact":{"type":"string"},"prefix":{"type":"string","minLength":1},"regex":{"type":"string"}}}},"queryParams":{"type":"object","additionalProperties":{"type":"object","properties":{"exact":{"type":"string"},"prefix":{"type":"string","minLength":1},"regex":{"type":"string"}}}},"port":{"type":"integer","minimum":-2147483648,"maximum":2147483647},"sourceLabels":{"type":"object","additionalProperties":{"type":"string"}},"sourceNamespace":{"type":"string"},"gateways":{"type":"array","items":{"type":"string"}},"statPrefix":{"type":"string"}}}},"route":{"type":"array","items":{"type":"object","properties":{"weight":{"type":"integer","minimum":0,"maximum":2147483647},"headers":{"type":"object","properties":{"request":{"type":"object","properties":{"set":{"type":"object","additionalProperties":{"type":"string"}},"add":{"type":"object","additionalProperties":{"type":"string"}},"remove":{"type":"array","items":{"type":"string"}}}},"response":{"type":"object","properties":{"set":{"type":"object","additionalProperties":{"type":"string"}},"add":{"type":"object","additionalProperties":{"type":"string"}},"remove":{"type":"array","items":{"type":"string"}}}}}},"destination":{"type":"object","properties":{"subset":{"type":"string"},"port":{"type":"object","properties":{"number":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"required":["number"]},"host":{"type":"string"}},"required":["host"]}},"required":["destination"]}},"redirect":{"type":"object","properties":{"uri":{"type":"string"},"prefixRewrite":{"type":"string"},"authority":{"type":"string"},"scheme":{"type":"string"},"port":{"type":"integer","minimum":-2147483648,"maximum":2147483647},"derivePort":{"type":"string","enum":["FROM_PROTOCOL_DEFAULT","FROM_REQUEST_PORT"]},"redirectCode":{"type":"integer","minimum":0,"maximum":2147483647}}},"directResponse":{"type":"object","properties":{"body":{"type":"object","properties":{"string":{"type":"string"},"bytes":{"type":"string"}}},"status":{"type":"integer","minimum":200,"maximum":599}},"required":["status"]},"delegate":{"type":"object","properties":{"name":{"type":"string"},"namespace":{"type":"string"}}},"rewrite":{"type":"object","properties":{"uri":{"type":"string"},"authority":{"type":"string"},"uriRegexRewrite":{"type":"object","properties":{"match":{"type":"string"},"rewrite":{"type":"string","minLength":1}},"required":["match","rewrite"]}}},"timeout":{"type":"string"},"retries":{"type":"object","properties":{"attempts":{"type":"integer","minimum":0,"maximum":2147483647},"perTryTimeout":{"type":"string"},"retryOn":{"type":"string"},"retryRemoteLocalities":{"type":"boolean"},"retryIgnorePreviousHosts":{"type":"boolean"},"backoff":{"type":"string"}}},"fault":{"type":"object","properties":{"delay":{"type":"object","properties":{"fixedDelay":{"type":"string"},"exponentialDelay":{"type":"string"},"percentage":{"type":"object","properties":{"value":{"type":"number","minimum":0,"maximum":100}}},"percent":{"type":"integer","minimum":0,"maximum":100}}},"abort":{"type":"object","properties":{"httpStatus":{"type":"integer","minimum":200,"maximum":599},"grpcStatus":{"type":"string"},"http2Error":{"type":"string"},"percentage":{"type":"object","properties":{"value":{"type":"number","minimum":0,"maximum":100}}}}}}},"mirror":{"type":"object","properties":{"subset":{"type":"string"},"port":{"type":"object","properties":{"number":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"required":["number"]},"host":{"type":"string"}},"required":["host"]},"mirrors":{"type":"array","items":{"type":"object","properties":{"percentage":{"type":"object","properties":{"value":{"type":"number","minimum":0,"maximum":100}}},"destination":{"type":"object","properties":{"subset":{"type":"string"},"port":{"type":"object","properties":{"number":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"required":["number"]},"host":{"type":"string"}},"required":["host"]}},"required":["destination"]}},"mirrorPercentage":{"type":"object","properties":{"value":{"type":"number","minimum":0,"maximum":100}}},"mirrorPercent":{"type":"integer","minimum":0,"maximum":100},"mirror_percent":{"type":"integer","minimum":0,"maximum":100},"corsPolicy":{"type":"object","properties":{"allowOrigin":{"type":"array","items":{"type":"string"}},"allowOrigins":{"type":"array","items":{"type":"object","properties":{"exact":{"type":"string"},"prefix":{"type":"string","minLength":1},"regex":{"type":"string"}}}},"allowMethods":{"type":"array","items":{"type":"string"}},"allowHeaders":{"type":"array","items":{"type":"string"}},"exposeHeaders":{"type":"array","items":{"type":"string"}},"maxAge":{"type":"string"},"allowCredentials":{"type":"boolean"},"unmatchedPreflights":{"type":"string","enum":["UNSPECIFIED","FORWARD","IGNORE"]}}},"headers":{"type":"object","properties":{"request":{"type":"object","properties":{"set":{"type":"object","additionalProperties":{"type":"string"}},"add":{"type":"object","additionalProperties":{"type":"string"}},"remove":{"type":"array","items":{"type":"string"}}}},"response":{"type":"object","properties":{"set":{"type":"object","additionalProperties":{"type":"string"}},"add":{"type":"object","additionalProperties":{"type":"string"}},"remove":{"type":"array","items":{"type":"string"}}}}}}}}},"tls":{"type":"array","items":{"type":"object","properties":{"match":{"minItems":1,"type":"array","items":{"type":"object","properties":{"port":{"type":"integer","minimum":-2147483648,"maximum":2147483647},"sourceLabels":{"type":"object","additionalProperties":{"type":"string"}},"sourceNamespace":{"type":"string"},"gateways":{"type":"array","items":{"type":"string"}},"destinationSubnets":{"type":"array","items":{"type":"string"}},"sniHosts":{"minItems":1,"type":"array","items":{"type":"string"}}},"required":["sniHosts"]}},"route":{"minItems":1,"type":"array","items":{"type":"object","properties":{"weight":{"type":"integer","minimum":0,"maximum":2147483647},"destination":{"type":"object","properties":{"subset":{"type":"string"},"port":{"type":"object","properties":{"number":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"required":["number"]},"host":{"type":"string"}},"required":["host"]}},"required":["destination"]}}},"required":["match","route"]}},"tcp":{"type":"array","items":{"type":"object","properties":{"match":{"type":"array","items":{"type":"object","properties":{"port":{"type":"integer","minimum":-2147483648,"maximum":2147483647},"sourceLabels":{"type":"object","additionalProperties":{"type":"string"}},"sourceNamespace":{"type":"string"},"gateways":{"type":"array","items":{"type":"string"}},"destinationSubnets":{"type":"array","items":{"type":"string"}},"sourceSubnet":{"type":"string"}}}},"route":{"minItems":1,"type":"array","items":{"type":"object","properties":{"weight":{"type":"integer","minimum":0,"maximum":2147483647},"destination":{"type":"object","properties":{"subset":{"type":"string"},"port":{"type":"object","properties":{"number":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"required":["number"]},"host":{"type":"string"}},"required":["host"]}},"required":["destination"]}}},"required":["route"]}}}},"status":{"type":"object","x-kubernetes-preserve-unknown-fields":true}}}}},{"name":"v1beta1","served":true,"storage":false,"subresources":{"status":{}},"additionalPrinterColumns":[{"name":"Gateways","type":"string","jsonPath":".spec.gateways"},{"name":"Hosts","type":"string","jsonPath":".spec.hosts"},{"name":"Age","type":"date","jsonPath":".metadata.creationTimestamp"}],"schema":{"openAPIV3Schema":{"type":"object","properties":{"spec":{"type":"object","properties":{"hosts":{"type":"array","items":{"type":"string"}},"gateways":{"type":"array","items":{"type":"string"}},"exportTo":{"type":"array","items":{"type":"string"}},"http":{"type":"array","items":{"type":"object","properties":{"name":{"type":"string"},"match":{"type":"array","items":{"type":"object","properties":{"name":{"type":"string"},"uri":{"type":"object","properties":{"exact":{"type":"string"},"prefix":{"type":"string"},"regex":{"type":"string"}}},"ignoreUriCase":{"type":"boolean"},"scheme":{"type":"object","properties":{"exact":{"type":"string"},"prefix":{"type":"string","minLength":1},"regex":{"type":"string"}}},"method":{"type":"object","properties":{"exact":{"type":"string"},"prefix":{"type":"string","minLength":1},"regex":{"type":"string"}}},"authority":{"type":"object","properties":{"exact":{"type":"string"},"prefix":{"type":"string","minLength":1},"regex":{"type":"string"}}},"headers":{"type":"object","additionalProperties":{"type":"object","properties":{"exact":{"type":"string"},"prefix":{"type":"string","minLength":1},"regex":{"type":"string"}}}},"withoutHeaders":{"type":"object","additionalProperties":{"type":"object","properties":{"exact":{"type":"string"},"prefix":{"type":"string","minLength":1},"regex":{"type":"string"}}}},"queryParams":{"type":"object","additionalProperties":{"type":"object","properties":{"exact":{"type":"string"},"prefix":{"type":"string","minLength":1},"regex":{"type":"string"}}}},"port":{"type":"integer","minimum":-2147483648,"maximum":2147483647},"sourceLabels":{"type":"object","additionalProperties":{"type":"string"}},"sourceNamespace":{"type":"string"},"gateways":{"type":"array","items":{"type":"string"}},"statPrefix":{"type":"string"}}}},"route":{"type":"array","items":{"type":"object","properties":{"weight":{"type":"integer","minimum":0,"maximum":2147483647},"headers":{"type":"object","properties":{"request":{"type":"object","properties":{"set":{"type":"object","additionalProperties":{"type":"string"}},"add":{"type":"object","additionalProperties":{"type":"string"}},"remove":{"type":"array","items":{"type":"string"}}}},"response":{"type":"object","properties":{"set":{"type":"object","additionalProperties":{"type":"string"}},"add":{"type":"object","additionalProperties":{"type":"string"}},"remove":{"type":"array","items":{"type":"string"}}}}}},"destination":{"type":"object","properties":{"subset":{"type":"string"},"port":{"type":"object","properties":{"number":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"required":["number"]},"host":{"type":"string"}},"required":["host"]}},"required":["destination"]}},"redirect":{"type":"object","properties":{"uri":{"type":"string"},"prefixRewrite":{"type":"string"},"authority":{"type":"string"},"scheme":{"type":"string"},"port":{"type":"integer","minimum":-2147483648,"maximum":2147483647},"derivePort":{"type":"string","enum":["FROM_PROTOCOL_DEFAULT","FROM_REQUEST_PORT"]},"redirectCode":{"type":"integer","minimum":0,"maximum":2147483647}}},"directResponse":{"type":"object","properties":{"body":{"type":"object","properties":{"string":{"type":"string"},"bytes":{"type":"string"}}},"status":{"type":"integer","minimum":200,"maximum":599}},"required":["status"]},"delegate":{"type":"object","properties":{"name":{"type":"string"},"namespace":{"type":"string"}}},"rewrite":{"type":"object","properties":{"uri":{"type":"string"},"authority":{"type":"string"},"uriRegexRewrite":{"type":"object","properties":{"match":{"type":"string"},"rewrite":{"type":"string","minLength":1}},"required":["match","rewrite"]}}},"timeout":{"type":"string"},"retries":{"type":"object","properties":{"attempts":{"type":"integer","minimum":0,"maximum":2147483647},"perTryTimeout":{"type":"string"},"retryOn":{"type":"string"},"retryRemoteLocalities":{"type":"boolean"},"retryIgnorePreviousHosts":{"type":"boolean"},"backoff":{"type":"string"}}},"fault":{"type":"object","properties":{"delay":{"type":"object","properties":{"fixedDelay":{"type":"string"},"exponentialDelay":{"type":"string"},"percentage":{"type":"object","properties":{"value":{"type":"number","minimum":0,"maximum":100}}},"percent":{"type":"integer","minimum":0,"maximum":100}}},"abort":{"type":"object","properties":{"httpStatus":{"type":"integer","minimum":200,"maximum":599},"grpcStatus":{"type":"string"},"http2Error":{"type":"string"},"percentage":{"type":"object","properties":{"value":{"type":"number","minimum":0,"maximum":100}}}}}}},"mirror":{"type":"object","properties":{"subset":{"type":"string"},"port":{"type":"object","properties":{"number":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"required":["number"]},"host":{"type":"string"}},"required":["host"]},"mirrors":{"type":"array","items":{"type":"object","properties":{"percentage":{"type":"object","properties":{"value":{"type":"number","minimum":0,"maximum":100}}},"destination":{"type":"object","properties":{"subset":{"type":"string"},"port":{"type":"object","properties":{"number":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"required":["number"]},"host":{"type":"string"}},"required":["host"]}},"required":["destination"]}},"mirrorPercentage":{"type":"object","properties":{"value":{"type":"number","minimum":0,"maximum":100}}},"mirrorPercent":{"type":"integer","minimum":0,"maximum":100},"mirror_percent":{"type":"integer","minimum":0,"maximum":100},"corsPolicy":{"type":"object","properties":{"allowOrigin":{"type":"array","items":{"type":"string"}},"allowOrigins":{"type":"array","items":{"type":"object","properties":{"exact":{"type":"string"},"prefix":{"type":"string","minLength":1},"regex":{"type":"string"}}}},"allowMethods":{"type":"array","items":{"type":"string"}},"allowHeaders":{"type":"array","items":{"type":"string"}},"exposeHeaders":{"type":"array","items":{"type":"string"}},"maxAge":{"type":"string"},"allowCredentials":{"type":"boolean"},"unmatchedPreflights":{"type":"string","enum":["UNSPECIFIED","FORWARD","IGNORE"]}}},"headers":{"type":"object","properties":{"request":{"type":"object","properties":{"set":{"type":"object","additionalProperties":{"type":"string"}},"add":{"type":"object","additionalProperties":{"type":"string"}},"remove":{"type":"array","items":{"type":"string"}}}},"response":{"type":"object","properties":{"set":{"type":"object","additionalProperties":{"type":"string"}},"add":{"type":"object","additionalProperties":{"type":"string"}},"remove":{"type":"array","items":{"type":"string"}}}}}}}}},"tls":{"type":"array","items":{"type":"object","properties":{"match":{"minItems":1,"type":"array","items":{"type":"object","properties":{"port":{"type":"integer","minimum":-2147483648,"maximum":2147483647},"sourceLabels":{"type":"object","additionalProperties":{"type":"string"}},"sourceNamespace":{"type":"string"},"gateways":{"type":"array","items":{"type":"string"}},"destinationSubnets":{"type":"array","items":{"type":"string"}},"sniHosts":{"minItems":1,"type":"array","items":{"type":"string"}}},"required":["sniHosts"]}},"route":{"minItems":1,"type":"array","items":{"type":"object","properties":{"weight":{"type":"integer","minimum":0,"maximum":2147483647},"destination":{"type":"object","properties":{"subset":{"type":"string"},"port":{"type":"object","properties":{"number":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"required":["number"]},"host":{"type":"string"}},"required":["host"]}},"required":["destination"]}}},"required":["match","route"]}},"tcp":{"type":"array","items":{"type":"object","properties":{"match":{"type":"array","items":{"type":"object","properties":{"port":{"type":"integer","minimum":-2147483648,"maximum":2147483647},"sourceLabels":{"type":"object","additionalProperties":{"type":"string"}},"sourceNamespace":{"type":"string"},"gateways":{"type":"array","items":{"type":"string"}},"destinationSubnets":{"type":"array","items":{"type":"string"}},"sourceSubnet":{"type":"string"}}}},"route":{"minItems":1,"type":"array","items":{"type":"object","properties":{"weight":{"type":"integer","minimum":0,"maximum":2147483647},"destination":{"type":"object","properties":{"subset":{"type":"string"},"port":{"type":"object","properties":{"number":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"required":["number"]},"host":{"type":"string"}},"required":["host"]}},"required":["destination"]}}},"required":["route"]}}}},"status":{"type":"object","x-kubernetes-preserve-unknown-fields":true}}}}},{"name":"v1alpha3","served":true,"storage":false,"subresources":{"status":{}},"additionalPrinterColumns":[{"name":"Gateways","type":"string","jsonPath":".spec.gateways"},{"name":"Hosts","type":"string","jsonPath":".spec.hosts"},{"name":"Age","type":"date","jsonPath":".metadata.creationTimestamp"}],"schema":{"openAPIV3Schema":{"type":"object","properties":{"spec":{"type":"object","properties":{"hosts":{"type":"array","items":{"type":"string"}},"gateways":{"type":"array","items":{"type":"string"}},"exportTo":{"type":"array","items":{"type":"string"}},"http":{"type":"array","items":{"type":"object","properties":{"name":{"type":"string"},"match":{"type":"array","items":{"type":"object","properties":{"name":{"type":"string"},"uri":{"type":"object","properties":{"exact":{"type":"string"},"prefix":{"type":"string"},"regex":{"type":"string"}}},"ignoreUriCase":{"type":"boolean"},"scheme":{"type":"object","properties":{"exact":{"type":"string"},"prefix":{"type":"string","minLength":1},"regex":{"type":"string"}}},"method":{"type":"object","properties":{"exact":{"type":"string"},"prefix":{"type":"string","minLength":1},"regex":{"type":"string"}}},"authority":{"type":"object","properties":{"exact":{"type":"string"},"prefix":{"type":"string","minLength":1},"regex":{"type":"string"}}},"headers":{"type":"object","additionalProperties":{"type":"object","properties":{"exact":{"type":"string"},"prefix":{"type":"string","minLength":1},"regex":{"type":"string"}}}},"withoutHeaders":{"type":"object","additionalProperties":{"type":"object","properties":{"exact":{"type":"string"},"prefix":{"type":"string","minLength":1},"regex":{"type":"string"}}}},"queryParams":{"type":"object","additionalProperties":{"type":"object","properties":{"exact":{"type":"string"},"prefix":{"type":"string","minLength":1},"regex":{"type":"string"}}}},"port":{"type":"integer","minimum":-2147483648,"maximum":2147483647},"sourceLabels":{"type":"object","additionalProperties":{"type":"string"}},"sourceNamespace":{"type":"string"},"gateways":{"type":"array","items":{"type":"string"}},"statPrefix":{"type":"string"}}}},"route":{"type":"array","items":{"type":"object","properties":{"weight":{"type":"integer","minimum":0,"maximum":2147483647},"headers":{"type":"object","properties":{"request":{"type":"object","properties":{"set":{"type":"object","additionalProperties":{"type":"string"}},"add":{"type":"object","additionalProperties":{"type":"string"}},"remove":{"type":"array","items":{"type":"string"}}}},"response":{"type":"object","properties":{"set":{"type":"object","additionalProperties":{"type":"string"}},"add":{"type":"object","additionalProperties":{"type":"string"}},"remove":{"type":"array","items":{"type":"string"}}}}}},"destination":{"type":"object","properties":{"subset":{"type":"string"},"port":{"type":"object","properties":{"number":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"required":["number"]},"host":{"type":"string"}},"required":["host"]}},"required":["destination"]}},"redirect":{"type":"object","properties":{"uri":{"type":"string"},"prefixRewrite":{"type":"string"},"authority":{"type":"string"},"scheme":{"type":"string"},"port":{"type":"integer","minimum":-2147483648,"maximum":2147483647},"derivePort":{"type":"string","enum":["FROM_PROTOCOL_DEFAULT","FROM_REQUEST_PORT"]},"redirectCode":{"type":"integer","minimum":0,"maximum":2147483647}}},"directResponse":{"type":"object","properties":{"body":{"type":"object","properties":{"string":{"type":"string"},"bytes":{"type":"string"}}},"status":{"type":"integer","minimum":200,"maximum":599}},"required":["status"]},"delegate":{"type":"object","properties":{"name":{"type":"string"},"namespace":{"type":"string"}}},"rewrite":{"type":"object","properties":{"uri":{"type":"string"},"authority":{"type":"string"},"uriRegexRewrite":{"type":"object","properties":{"match":{"type":"string"},"rewrite":{"type":"string","minLength":1}},"required":["match","rewrite"]}}},"timeout":{"type":"string"},"retries":{"type":"object","properties":{"attempts":{"type":"integer","minimum":0,"maximum":2147483647},"perTryTimeout":{"type":"string"},"retryOn":{"type":"string"},"retryRemoteLocalities":{"type":"boolean"},"retryIgnorePreviousHosts":{"type":"boolean"},"backoff":{"type":"string"}}},"fault":{"type":"object","properties":{"delay":{"type":"object","properties":{"fixedDelay":{"type":"string"},"exponentialDelay":{"type":"string"},"percentage":{"type":"object","properties":{"value":{"type":"number","minimum":0,"maximum":100}}},"percent":{"type":"integer","minimum":0,"maximum":100}}},"abort":{"type":"object","properties":{"httpStatus":{"type":"integer","minimum":200,"maximum":599},"grpcStatus":{"type":"string"},"http2Error":{"type":"string"},"percentage":{"type":"object","properties":{"value":{"type":"number","minimum":0,"maximum":100}}}}}}},"mirror":{"type":"object","properties":{"subset":{"type":"string"},"port":{"type":"object","properties":{"number":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"required":["number"]},"host":{"type":"string"}},"required":["host"]},"mirrors":{"type":"array","items":{"type":"object","properties":{"percentage":{"type":"object","properties":{"value":{"type":"number","minimum":0,"maximum":100}}},"destination":{"type":"object","properties":{"subset":{"type":"string"},"port":{"type":"object","properties":{"number":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"required":["number"]},"host":{"type":"string"}},"required":["host"]}},"required":["destination"]}},"mirrorPercentage":{"type":"object","properties":{"value":{"type":"number","minimum":0,"maximum":100}}},"mirrorPercent":{"type":"integer","minimum":0,"maximum":100},"mirror_percent":{"type":"integer","minimum":0,"maximum":100},"corsPolicy":{"type":"object","properties":{"allowOrigin":{"type":"array","items":{"type":"string"}},"allowOrigins":{"type":"array","items":{"type":"object","properties":{"exact":{"type":"string"},"prefix":{"type":"string","minLength":1},"regex":{"type":"string"}}}},"allowMethods":{"type":"array","items":{"type":"string"}},"allowHeaders":{"type":"array","items":{"type":"string"}},"exposeHeaders":{"type":"array","items":{"type":"string"}},"maxAge":{"type":"string"},"allowCredentials":{"type":"boolean"},"unmatchedPreflights":{"type":"string","enum":["UNSPECIFIED","FORWARD","IGNORE"]}}},"headers":{"type":"object","properties":{"request":{"type":"object","properties":{"set":{"type":"object","additionalProperties":{"type":"string"}},"add":{"type":"object","additionalProperties":{"type":"string"}},"remove":{"type":"array","items":{"type":"string"}}}},"response":{"type":"object","properties":{"set":{"type":"object","additionalProperties":{"type":"string"}},"add":{"type":"object","additionalProperties":{"type":"string"}},"remove":{"type":"array","items":{"type":"string"}}}}}}}}},"tls":{"type":"array","items":{"type":"object","properties":{"match":{"minItems":1,"type":"array","items":{"type":"object","properties":{"port":{"type":"integer","minimum":-2147483648,"maximum":2147483647},"sourceLabels":{"type":"object","additionalProperties":{"type":"string"}},"sourceNamespace":{"type":"string"},"gateways":{"type":"array","items":{"type":"string"}},"destinationSubnets":{"type":"array","items":{"type":"string"}},"sniHosts":{"minItems":1,"type":"array","items":{"type":"string"}}},"required":["sniHosts"]}},"route":{"minItems":1,"type":"array","items":{"type":"object","properties":{"weight":{"type":"integer","minimum":0,"maximum":2147483647},"destination":{"type":"object","properties":{"subset":{"type":"string"},"port":{"type":"object","properties":{"number":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"required":["number"]},"host":{"type":"string"}},"required":["host"]}},"required":["destination"]}}},"required":["match","route"]}},"tcp":{"type":"array","items":{"type":"object","properties":{"match":{"type":"array","items":{"type":"object","properties":{"port":{"type":"integer","minimum":-2147483648,"maximum":2147483647},"sourceLabels":{"type":"object","additionalProperties":{"type":"string"}},"sourceNamespace":{"type":"string"},"gateways":{"type":"array","items":{"type":"string"}},"destinationSubnets":{"type":"array","items":{"type":"string"}},"sourceSubnet":{"type":"string"}}}},"route":{"minItems":1,"type":"array","items":{"type":"object","properties":{"weight":{"type":"integer","minimum":0,"maximum":2147483647},"destination":{"type":"object","properties":{"subset":{"type":"string"},"port":{"type":"object","properties":{"number":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"required":["number"]},"host":{"type":"string"}},"required":["host"]}},"required":["destination"]}}},"required":["route"]}}}},"status":{"type":"object","x-kubernetes-preserve-unknown-fields":true}}}}}]}
+{{- end }}
+{{- $present := lookup "apiextensions.k8s.io/v1" "CustomResourceDefinition" "" "destinationrules.networking.istio.io" }}
+{{- if and (or (not $present) (eq (dig "metadata" "annotations" "meta.helm.sh/release-name" "" $present) .Release.Name)) (not $v.besideIstio) }}
+---
+apiVersion: "apiextensions.k8s.io/v1"
+kind: "CustomResourceDefinition"
+metadata: {"name":"destinationrules.networking.istio.io","labels":{"app.kubernetes.io/part-of":"weft","app.kubernetes.io/version":"0.1.0"},"annotations":{"helm.sh/resource-policy":"keep"}}
+spec: {"group":"networking.istio.io","scope":"Namespaced","names":{"kind":"DestinationRule","listKind":"DestinationRuleList","plural":"destinationrules","singular":"destinationrule","shortNames":["dr"],"categories":["weft","istio-io"]},"versions":[{"name":"v1","served":true,"storage":true,"subresources":{"status":{}},"additionalPrinterColumns":[{"name":"Host","type":"string","jsonPath":".spec.host"},{"name":"Age","type":"date","jsonPath":".metadata.creationTimestamp"}],"schema":{"openAPIV3Schema":{"type":"object","required":["spec"],"properties":{"spec":{"type":"object","properties":{"trafficPolicy":{"type":"object","properties":{"loadBalancer":{"type":"object","properties":{"simple":{"type":"string","enum":["UNSPECIFIED","LEAST_CONN","RANDOM","PASSTHROUGH","ROUND_ROBIN","LEAST_REQUEST","EWMA"]},"consistentHash":{"type":"object","properties":{"httpHeaderName":{"type":"string"},"httpCookie":{"type":"object","properties":{"path":{"type":"string"},"ttl":{"type":"string"},"attributes":{"type":"array","items":{"type":"object","properties":{"value":{"type":"string"},"name":{"type":"string"}},"required":["name"]}},"name":{"type":"string"}},"required":["name"]},"useSourceIp":{"type":"boolean"},"httpQueryParameterName":{"type":"string"},"ringHash":{"type":"object","properties":{"minimumRingSize":{"type":"integer","minimum":0,"maximum":8388608}}},"maglev":{"type":"object","properties":{"tableSize":{"type":"integer","minimum":0,"maximum":5000010}},"required":["tableSize"]},"minimumRingSize":{"type":"integer","minimum":0,"maximum":8388608}}},"localityLbSetting":{"type":"object","properties":{"enabled":{"type":"boolean"},"distribute":{"type":"array","items":{"type":"object","properties":{"from":{"type":"string"},"to":{"type":"object","additionalProperties":{"type":"integer","minimum":1,"maximum":100}}},"required":["from","to"]}},"failover":{"type":"array","items":{"type":"object","properties":{"from":{"type":"string"},"to":{"type":"string"}},"required":["from","to"]}},"failoverPriority":{"type":"array","items":{"type":"string"}}}},"zoneAwareLbSetting":{"type":"object","properties":{"enabled":{"type":"boolean"},"failover":{"type":"array","items":{"type":"object","properties":{"from":{"type":"string"},"to":{"type":"string"}}}},"failoverPriority":{"type":"array","items":{"type":"string"}},"minClusterSize":{"type":"integer","minimum":1,"maximum":2147483647}}},"warmupDurationSecs":{"type":"string"},"warmup":{"type":"object","properties":{"minimumPercent":{"type":"number","minimum":0,"maximum":100},"aggression":{"type":"number","minimum":0,"exclusiveMinimum":true},"duration":{"type":"string"}},"required":["duration"]}}},"connectionPool":{"type":"object","properties":{"tcp":{"type":"object","properties":{"maxConnections":{"type":"integer","minimum":0,"maximum":2147483647},"connectTimeout":{"type":"string"},"tcpKeepalive":{"type":"object","properties":{"time":{"type":"string"},"interval":{"type":"string"},"probes":{"type":"integer","minimum":0,"maximum":4294967295}}},"maxConnectionDuration":{"type":"string"},"idleTimeout":{"type":"string"}}},"http":{"type":"object","properties":{"http1MaxPendingRequests":{"type":"integer","minimum":0,"maximum":2147483647},"http2MaxRequests":{"type":"integer","minimum":0,"maximum":2147483647},"maxRequestsPerConnection":{"type":"integer","minimum":0,"maximum":2147483647},"maxRetries":{"type":"integer","minimum":0,"maximum":2147483647},"idleTimeout":{"type":"string"},"h2UpgradePolicy":{"type":"string","enum":["DEFAULT","DO_NOT_UPGRADE","UPGRADE"]},"useClientProtocol":{"type":"boolean"},"maxConcurrentStreams":{"type":"integer","minimum":0,"maximum":2147483647},"http2KeepAlive":{"type":"object","properties":{"interval":{"type":"string"},"timeout":{"type":"string"}},"required":["interval","timeout"]}}}}},"outlierDetection":{"type":"object","properties":{"consecutive5xxErrors":{"type":"integer","minimum":0,"maximum":4294967295},"consecutiveGatewayErrors":{"type":"integer","minimum":0,"maximum":4294967295},"splitExternalLocalOriginErrors":{"type":"boolean"},"consecutiveLocalOriginFailures":{"type":"integer","minimum":0,"maximum":4294967295},"consecutiveErrors":{"type":"integer","minimum":-2147483648,"maximum":2147483647},"interval":{"type":"string"},"baseEjectionTime":{"type":"string"},"maxEjectionPercent":{"type":"integer","minimum":0,"maximum":100},"minHealthPercent":{"type":"integer","minimum":0,"maximum":100},"outlierDetectionHttpErrorCodes":{"type":"array","items":{"type":"integer","minimum":100,"maximum":599}}}},"tls":{"type":"object","properties":{"mode":{"type":"string","enum":["DISABLE","SIMPLE","MUTUAL","ISTIO_MUTUAL"]},"clientCertificate":{"type":"string"},"privateKey":{"type":"string"},"caCertificates":{"type":"string"},"caCrl":{"type":"string"},"credentialName":{"type":"string"},"subjectAltNames":{"type":"array","items":{"type":"string"}},"sni":{"type":"string"},"insecureSkipVerify":{"type":"boolean"}}},"portLevelSettings":{"maxItems":4096,"type":"array","items":{"type":"object","properties":{"loadBalancer":{"type":"object","properties":{"simple":{"type":"string","enum":["UNSPECIFIED","LEAST_CONN","RANDOM","PASSTHROUGH","ROUND_ROBIN","LEAST_REQUEST","EWMA"]},"consistentHash":{"type":"object","properties":{"httpHeaderName":{"type":"string"},"httpCookie":{"type":"object","properties":{"path":{"type":"string"},"ttl":{"type":"string"},"attributes":{"type":"array","items":{"type":"object","properties":{"value":{"type":"string"},"name":{"type":"string"}},"required":["name"]}},"name":{"type":"string"}},"required":["name"]},"useSourceIp":{"type":"boolean"},"httpQueryParameterName":{"type":"string"},"ringHash":{"type":"object","properties":{"minimumRingSize":{"type":"integer","minimum":0,"maximum":8388608}}},"maglev":{"type":"object","properties":{"tableSize":{"type":"integer","minimum":0,"maximum":5000010}},"required":["tableSize"]},"minimumRingSize":{"type":"integer","minimum":0,"maximum":8388608}}},"localityLbSetting":{"type":"object","properties":{"enabled":{"type":"boolean"},"distribute":{"type":"array","items":{"type":"object","properties":{"from":{"type":"string"},"to":{"type":"object","additionalProperties":{"type":"integer","minimum":1,"maximum":100}}},"required":["from","to"]}},"failover":{"type":"array","items":{"type":"object","properties":{"from":{"type":"string"},"to":{"type":"string"}},"required":["from","to"]}},"failoverPriority":{"type":"array","items":{"type":"string"}}}},"zoneAwareLbSetting":{"type":"object","properties":{"enabled":{"type":"boolean"},"failover":{"type":"array","items":{"type":"object","properties":{"from":{"type":"string"},"to":{"type":"string"}}}},"failoverPriority":{"type":"array","items":{"type":"string"}},"minClusterSize":{"type":"integer","minimum":1,"maximum":2147483647}}},"warmupDurationSecs":{"type":"string"},"warmup":{"type":"object","properties":{"minimumPercent":{"type":"number","minimum":0,"maximum":100},"aggression":{"type":"number","minimum":0,"exclusiveMinimum":true},"duration":{"type":"string"}},"required":["duration"]}}},"connectionPool":{"type":"object","properties":{"tcp":{"type":"object","properties":{"maxConnections":{"type":"integer","minimum":0,"maximum":2147483647},"connectTimeout":{"type":"string"},"tcpKeepalive":{"type":"object","properties":{"time":{"type":"string"},"interval":{"type":"string"},"probes":{"type":"integer","minimum":0,"maximum":4294967295}}},"maxConnectionDuration":{"type":"string"},"idleTimeout":{"type":"string"}}},"http":{"type":"object","properties":{"http1MaxPendingRequests":{"type":"integer","minimum":0,"maximum":2147483647},"http2MaxRequests":{"type":"integer","minimum":0,"maximum":2147483647},"maxRequestsPerConnection":{"type":"integer","minimum":0,"maximum":2147483647},"maxRetries":{"type":"integer","minimum":0,"maximum":2147483647},"idleTimeout":{"type":"string"},"h2UpgradePolicy":{"type":"string","enum":["DEFAULT","DO_NOT_UPGRADE","UPGRADE"]},"useClientProtocol":{"type":"boolean"},"maxConcurrentStreams":{"type":"integer","minimum":0,"maximum":2147483647},"http2KeepAlive":{"type":"object","properties":{"interval":{"type":"string"},"timeout":{"type":"string"}},"required":["interval","timeout"]}}}}},"outlierDetection":{"type":"object","properties":{"consecutive5xxErrors":{"type":"integer","minimum":0,"maximum":4294967295},"consecutiveGatewayErrors":{"type":"integer","minimum":0,"maximum":4294967295},"splitExternalLocalOriginErrors":{"type":"boolean"},"consecutiveLocalOriginFailures":{"type":"integer","minimum":0,"maximum":4294967295},"consecutiveErrors":{"type":"integer","minimum":-2147483648,"maximum":2147483647},"interval":{"type":"string"},"baseEjectionTime":{"type":"string"},"maxEjectionPercent":{"type":"integer","minimum":0,"maximum":100},"minHealthPercent":{"type":"integer","minimum":0,"maximum":100},"outlierDetectionHttpErrorCodes":{"type":"array","items":{"type":"integer","minimum":100,"maximum":599}}}},"tls":{"type":"object","properties":{"mode":{"type":"string","enum":["DISABLE","SIMPLE","MUTUAL","ISTIO_MUTUAL"]},"clientCertificate":{"type":"string"},"privateKey":{"type":"string"},"caCertificates":{"type":"string"},"caCrl":{"type":"string"},"credentialName":{"type":"string"},"subjectAltNames":{"type":"array","items":{"type":"string"}},"sni":{"type":"string"},"insecureSkipVerify":{"type":"boolean"}}},"port":{"type":"object","properties":{"number":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"required":["number"]}},"required":["port"]}},"retryBudget":{"type":"object","properties":{"percent":{"type":"number","minimum":0,"maximum":100},"minRetryConcurrency":{"type":"integer","minimum":0,"maximum":4294967295},"budgetInterval":{"type":"string"}}},"tunnel":{"type":"object","properties":{"protocol":{"type":"string"},"targetHost":{"type":"string"},"targetPort":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"required":["targetHost","targetPort"]},"proxyProtocol":{"type":"object","properties":{"version":{"type":"string","enum":["V1","V2"]}}}}},"subsets":{"type":"array","items":{"type":"object","properties":{"labels":{"type":"object","additionalProperties":{"type":"string"}},"trafficPolicy":{"type":"object","properties":{"loadBalancer":{"type":"object","properties":{"simple":{"type":"string","enum":["UNSPECIFIED","LEAST_CONN","RANDOM","PASSTHROUGH","ROUND_ROBIN","LEAST_REQUEST","EWMA"]},"consistentHash":{"type":"object","properties":{"httpHeaderName":{"type":"string"},"httpCookie":{"type":"object","properties":{"path":{"type":"string"},"ttl":{"type":"string"},"attributes":{"type":"array","items":{"type":"object","properties":{"value":{"type":"string"},"name":{"type":"string"}},"required":["name"]}},"name":{"type":"string"}},"required":["name"]},"useSourceIp":{"type":"boolean"},"httpQueryParameterName":{"type":"string"},"ringHash":{"type":"object","properties":{"minimumRingSize":{"type":"integer","minimum":0,"maximum":8388608}}},"maglev":{"type":"object","properties":{"tableSize":{"type":"integer","minimum":0,"maximum":5000010}},"required":["tableSize"]},"minimumRingSize":{"type":"integer","minimum":0,"maximum":8388608}}},"localityLbSetting":{"type":"object","properties":{"enabled":{"type":"boolean"},"distribute":{"type":"array","items":{"type":"object","properties":{"from":{"type":"string"},"to":{"type":"object","additionalProperties":{"type":"integer","minimum":1,"maximum":100}}},"required":["from","to"]}},"failover":{"type":"array","items":{"type":"object","properties":{"from":{"type":"string"},"to":{"type":"string"}},"required":["from","to"]}},"failoverPriority":{"type":"array","items":{"type":"string"}}}},"zoneAwareLbSetting":{"type":"object","properties":{"enabled":{"type":"boolean"},"failover":{"type":"array","items":{"type":"object","properties":{"from":{"type":"string"},"to":{"type":"string"}}}},"failoverPriority":{"type":"array","items":{"type":"string"}},"minClusterSize":{"type":"integer","minimum":1,"maximum":2147483647}}},"warmupDurationSecs":{"type":"string"},"warmup":{"type":"object","properties":{"minimumPercent":{"type":"number","minimum":0,"maximum":100},"aggression":{"type":"number","minimum":0,"exclusiveMinimum":true},"duration":{"type":"string"}},"required":["duration"]}}},"connectionPool":{"type":"object","properties":{"tcp":{"type":"object","properties":{"maxConnections":{"type":"integer","minimum":0,"maximum":2147483647},"connectTimeout":{"type":"string"},"tcpKeepalive":{"type":"object","properties":{"time":{"type":"string"},"interval":{"type":"string"},"probes":{"type":"integer","minimum":0,"maximum":4294967295}}},"maxConnectionDuration":{"type":"string"},"idleTimeout":{"type":"string"}}},"http":{"type":"object","properties":{"http1MaxPendingRequests":{"type":"integer","minimum":0,"maximum":2147483647},"http2MaxRequests":{"type":"integer","minimum":0,"maximum":2147483647},"maxRequestsPerConnection":{"type":"integer","minimum":0,"maximum":2147483647},"maxRetries":{"type":"integer","minimum":0,"maximum":2147483647},"idleTimeout":{"type":"string"},"h2UpgradePolicy":{"type":"string","enum":["DEFAULT","DO_NOT_UPGRADE","UPGRADE"]},"useClientProtocol":{"type":"boolean"},"maxConcurrentStreams":{"type":"integer","minimum":0,"maximum":2147483647},"http2KeepAlive":{"type":"object","properties":{"interval":{"type":"string"},"timeout":{"type":"string"}},"required":["interval","timeout"]}}}}},"outlierDetection":{"type":"object","properties":{"consecutive5xxErrors":{"type":"integer","minimum":0,"maximum":4294967295},"consecutiveGatewayErrors":{"type":"integer","minimum":0,"maximum":4294967295},"splitExternalLocalOriginErrors":{"type":"boolean"},"consecutiveLocalOriginFailures":{"type":"integer","minimum":0,"maximum":4294967295},"consecutiveErrors":{"type":"integer","minimum":-2147483648,"maximum":2147483647},"interval":{"type":"string"},"baseEjectionTime":{"type":"string"},"maxEjectionPercent":{"type":"integer","minimum":0,"maximum":100},"minHealthPercent":{"type":"integer","minimum":0,"maximum":100},"outlierDetectionHttpErrorCodes":{"type":"array","items":{"type":"integer","minimum":100,"maximum":599}}}},"tls":{"type":"object","properties":{"mode":{"type":"string","enum":["DISABLE","SIMPLE","MUTUAL","ISTIO_MUTUAL"]},"clientCertificate":{"type":"string"},"privateKey":{"type":"string"},"caCertificates":{"type":"string"},"caCrl":{"type":"string"},"credentialName":{"type":"string"},"subjectAltNames":{"type":"array","items":{"type":"string"}},"sni":{"type":"string"},"insecureSkipVerify":{"type":"boolean"}}},"portLevelSettings":{"maxItems":4096,"type":"array","items":{"type":"object","properties":{"loadBalancer":{"type":"object","properties":{"simple":{"type":"string","enum":["UNSPECIFIED","LEAST_CONN","RANDOM","PASSTHROUGH","ROUND_ROBIN","LEAST_REQUEST","EWMA"]},"consistentHash":{"type":"object","properties":{"httpHeaderName":{"type":"string"},"httpCookie":{"type":"object","properties":{"path":{"type":"string"},"ttl":{"type":"string"},"attributes":{"type":"array","items":{"type":"object","properties":{"value":{"type":"string"},"name":{"type":"string"}},"required":["name"]}},"name":{"type":"string"}},"required":["name"]},"useSourceIp":{"type":"boolean"},"httpQueryParameterName":{"type":"string"},"ringHash":{"type":"object","properties":{"minimumRingSize":{"type":"integer","minimum":0,"maximum":8388608}}},"maglev":{"type":"object","properties":{"tableSize":{"type":"integer","minimum":0,"maximum":5000010}},"required":["tableSize"]},"minimumRingSize":{"type":"integer","minimum":0,"maximum":8388608}}},"localityLbSetting":{"type":"object","properties":{"enabled":{"type":"boolean"},"distribute":{"type":"array","items":{"type":"object","properties":{"from":{"type":"string"},"to":{"type":"object","additionalProperties":{"type":"integer","minimum":1,"maximum":100}}},"required":["from","to"]}},"failover":{"type":"array","items":{"type":"object","properties":{"from":{"type":"string"},"to":{"type":"string"}},"required":["from","to"]}},"failoverPriority":{"type":"array","items":{"type":"string"}}}},"zoneAwareLbSetting":{"type":"object","properties":{"enabled":{"type":"boolean"},"failover":{"type":"array","items":{"type":"object","properties":{"from":{"type":"string"},"to":{"type":"string"}}}},"failoverPriority":{"type":"array","items":{"type":"string"}},"minClusterSize":{"type":"integer","minimum":1,"maximum":2147483647}}},"warmupDurationSecs":{"type":"string"},"warmup":{"type":"object","properties":{"minimumPercent":{"type":"number","minimum":0,"maximum":100},"aggression":{"type":"number","minimum":0,"exclusiveMinimum":true},"duration":{"type":"string"}},"required":["duration"]}}},"connectionPool":{"type":"object","properties":{"tcp":{"type":"object","properties":{"maxConnections":{"type":"integer","minimum":0,"maximum":2147483647},"connectTimeout":{"type":"string"},"tcpKeepalive":{"type":"object","properties":{"time":{"type":"string"},"interval":{"type":"string"},"probes":{"type":"integer","minimum":0,"maximum":4294967295}}},"maxConnectionDuration":{"type":"string"},"idleTimeout":{"type":"string"}}},"http":{"type":"object","properties":{"http1MaxPendingRequests":{"type":"integer","minimum":0,"maximum":2147483647},"http2MaxRequests":{"type":"integer","minimum":0,"maximum":2147483647},"maxRequestsPerConnection":{"type":"integer","minimum":0,"maximum":2147483647},"maxRetries":{"type":"integer","minimum":0,"maximum":2147483647},"idleTimeout":{"type":"string"},"h2UpgradePolicy":{"type":"string","enum":["DEFAULT","DO_NOT_UPGRADE","UPGRADE"]},"useClientProtocol":{"type":"boolean"},"maxConcurrentStreams":{"type":"integer","minimum":0,"maximum":2147483647},"http2KeepAlive":{"type":"object","properties":{"interval":{"type":"string"},"timeout":{"type":"string"}},"required":["interval","timeout"]}}}}},"outlierDetection":{"type":"object","properties":{"consecutive5xxErrors":{"type":"integer","minimum":0,"maximum":4294967295},"consecutiveGatewayErrors":{"type":"integer","minimum":0,"maximum":4294967295},"splitExternalLocalOriginErrors":{"type":"boolean"},"consecutiveLocalOriginFailures":{"type":"integer","minimum":0,"maximum":4294967295},"consecutiveErrors":{"type":"integer","minimum":-2147483648,"maximum":2147483647},"interval":{"type":"string"},"baseEjectionTime":{"type":"string"},"maxEjectionPercent":{"type":"integer","minimum":0,"maximum":100},"minHealthPercent":{"type":"integer","minimum":0,"maximum":100},"outlierDetectionHttpErrorCodes":{"type":"array","items":{"type":"integer","minimum":100,"maximum":599}}}},"tls":{"type":"object","properties":{"mode":{"type":"string","enum":["DISABLE","SIMPLE","MUTUAL","ISTIO_MUTUAL"]},"clientCertificate":{"type":"string"},"privateKey":{"type":"string"},"caCertificates":{"type":"string"},"caCrl":{"type":"string"},"credentialName":{"type":"string"},"subjectAltNames":{"type":"array","items":{"type":"string"}},"sni":{"type":"string"},"insecureSkipVerify":{"type":"boolean"}}},"port":{"type":"object","properties":{"number":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"required":["number"]}},"required":["port"]}},"retryBudget":{"type":"object","properties":{"percent":{"type":"number","minimum":0,"maximum":100},"minRetryConcurrency":{"type":"integer","minimum":0,"maximum":4294967295},"budgetInterval":{"type":"string"}}},"tunnel":{"type":"object","properties":{"protocol":{"type":"string"},"targetHost":{"type":"string"},"targetPort":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"required":["targetHost","targetPort"]},"proxyProtocol":{"type":"object","properties":{"version":{"type":"string","enum":["V1","V2"]}}}}},"name":{"type":"string"}},"required":["name"]}},"exportTo":{"type":"array","items":{"type":"string"}},"workloadSelector":{"type":"object","properties":{"matchLabels":{"type":"object","additionalProperties":{"type":"string","maxLength":63}}}},"host":{"type":"string"}},"required":["host"]},"status":{"type":"object","x-kubernetes-preserve-unknown-fields":true}}}}},{"name":"v1beta1","served":true,"storage":false,"subresources":{"status":{}},"additionalPrinterColumns":[{"name":"Host","type":"string","jsonPath":".spec.host"},{"name":"Age","type":"date","jsonPath":".metadata.creationTimestamp"}],"schema":{"openAPIV3Schema":{"type":"object","required":["spec"],"properties":{"spec":{"type":"object","properties":{"trafficPolicy":{"type":"object","properties":{"loadBalancer":{"type":"object","properties":{"simple":{"type":"string","enum":["UNSPECIFIED","LEAST_CONN","RANDOM","PASSTHROUGH","ROUND_ROBIN","LEAST_REQUEST","EWMA"]},"consistentHash":{"type":"object","properties":{"httpHeaderName":{"type":"string"},"httpCookie":{"type":"object","properties":{"path":{"type":"string"},"ttl":{"type":"string"},"attributes":{"type":"array","items":{"type":"object","properties":{"value":{"type":"string"},"name":{"type":"string"}},"required":["name"]}},"name":{"type":"string"}},"required":["name"]},"useSourceIp":{"type":"boolean"},"httpQueryParameterName":{"type":"string"},"ringHash":{"type":"object","properties":{"minimumRingSize":{"type":"integer","minimum":0,"maximum":8388608}}},"maglev":{"type":"object","properties":{"tableSize":{"type":"integer","minimum":0,"maximum":5000010}},"required":["tableSize"]},"minimumRingSize":{"type":"integer","minimum":0,"maximum":8388608}}},"localityLbSetting":{"type":"object","properties":{"enabled":{"type":"boolean"},"distribute":{"type":"array","items":{"type":"object","properties":{"from":{"type":"string"},"to":{"type":"object","additionalProperties":{"type":"integer","minimum":1,"maximum":100}}},"required":["from","to"]}},"failover":{"type":"array","items":{"type":"object","properties":{"from":{"type":"string"},"to":{"type":"string"}},"required":["from","to"]}},"failoverPriority":{"type":"array","items":{"type":"string"}}}},"zoneAwareLbSetting":{"type":"object","properties":{"enabled":{"type":"boolean"},"failover":{"type":"array","items":{"type":"object","properties":{"from":{"type":"string"},"to":{"type":"string"}}}},"failoverPriority":{"type":"array","items":{"type":"string"}},"minClusterSize":{"type":"integer","minimum":1,"maximum":2147483647}}},"warmupDurationSecs":{"type":"string"},"warmup":{"type":"object","properties":{"minimumPercent":{"type":"number","minimum":0,"maximum":100},"aggression":{"type":"number","minimum":0,"exclusiveMinimum":true},"duration":{"type":"string"}},"required":["duration"]}}},"connectionPool":{"type":"object","properties":{"tcp":{"type":"object","properties":{"maxConnections":{"type":"integer","minimum":0,"maximum":2147483647},"connectTimeout":{"type":"string"},"tcpKeepalive":{"type":"object","properties":{"time":{"type":"string"},"interval":{"type":"string"},"probes":{"type":"integer","minimum":0,"maximum":4294967295}}},"maxConnectionDuration":{"type":"string"},"idleTimeout":{"type":"string"}}},"http":{"type":"object","properties":{"http1MaxPendingRequests":{"type":"integer","minimum":0,"maximum":2147483647},"http2MaxRequests":{"type":"integer","minimum":0,"maximum":2147483647},"maxRequestsPerConnection":{"type":"integer","minimum":0,"maximum":2147483647},"maxRetries":{"type":"integer","minimum":0,"maximum":2147483647},"idleTimeout":{"type":"string"},"h2UpgradePolicy":{"type":"string","enum":["DEFAULT","DO_NOT_UPGRADE","UPGRADE"]},"useClientProtocol":{"type":"boolean"},"maxConcurrentStreams":{"type":"integer","minimum":0,"maximum":2147483647},"http2KeepAlive":{"type":"object","properties":{"interval":{"type":"string"},"timeout":{"type":"string"}},"required":["interval","timeout"]}}}}},"outlierDetection":{"type":"object","properties":{"consecutive5xxErrors":{"type":"integer","minimum":0,"maximum":4294967295},"consecutiveGatewayErrors":{"type":"integer","minimum":0,"maximum":4294967295},"splitExternalLocalOriginErrors":{"type":"boolean"},"consecutiveLocalOriginFailures":{"type":"integer","minimum":0,"maximum":4294967295},"consecutiveErrors":{"type":"integer","minimum":-2147483648,"maximum":2147483647},"interval":{"type":"string"},"baseEjectionTime":{"type":"string"},"maxEjectionPercent":{"type":"integer","minimum":0,"maximum":100},"minHealthPercent":{"type":"integer","minimum":0,"maximum":100},"outlierDetectionHttpErrorCodes":{"type":"array","items":{"type":"integer","minimum":100,"maximum":599}}}},"tls":{"type":"object","properties":{"mode":{"type":"string","enum":["DISABLE","SIMPLE","MUTUAL","ISTIO_MUTUAL"]},"clientCertificate":{"type":"string"},"privateKey":{"type":"string"},"caCertificates":{"type":"string"},"caCrl":{"type":"string"},"credentialName":{"type":"string"},"subjectAltNames":{"type":"array","items":{"type":"string"}},"sni":{"type":"string"},"insecureSkipVerify":{"type":"boolean"}}},"portLevelSettings":{"maxItems":4096,"type":"array","items":{"type":"object","properties":{"loadBalancer":{"type":"object","properties":{"simple":{"type":"string","enum":["UNSPECIFIED","LEAST_CONN","RANDOM","PASSTHROUGH","ROUND_ROBIN","LEAST_REQUEST","EWMA"]},"consistentHash":{"type":"object","properties":{"httpHeaderName":{"type":"string"},"httpCookie":{"type":"object","properties":{"path":{"type":"string"},"ttl":{"type":"string"},"attributes":{"type":"array","items":{"type":"object","properties":{"value":{"type":"string"},"name":{"type":"string"}},"required":["name"]}},"name":{"type":"string"}},"required":["name"]},"useSourceIp":{"type":"boolean"},"httpQueryParameterName":{"type":"string"},"ringHash":{"type":"object","properties":{"minimumRingSize":{"type":"integer","minimum":0,"maximum":8388608}}},"maglev":{"type":"object","properties":{"tableSize":{"type":"integer","minimum":0,"maximum":5000010}},"required":["tableSize"]},"minimumRingSize":{"type":"integer","minimum":0,"maximum":8388608}}},"localityLbSetting":{"type":"object","properties":{"enabled":{"type":"boolean"},"distribute":{"type":"array","items":{"type":"object","properties":{"from":{"type":"string"},"to":{"type":"object","additionalProperties":{"type":"integer","minimum":1,"maximum":100}}},"required":["from","to"]}},"failover":{"type":"array","items":{"type":"object","properties":{"from":{"type":"string"},"to":{"type":"string"}},"required":["from","to"]}},"failoverPriority":{"type":"array","items":{"type":"string"}}}},"zoneAwareLbSetting":{"type":"object","properties":{"enabled":{"type":"boolean"},"failover":{"type":"array","items":{"type":"object","properties":{"from":{"type":"string"},"to":{"type":"string"}}}},"failoverPriority":{"type":"array","items":{"type":"string"}},"minClusterSize":{"type":"integer","minimum":1,"maximum":2147483647}}},"warmupDurationSecs":{"type":"string"},"warmup":{"type":"object","properties":{"minimumPercent":{"type":"number","minimum":0,"maximum":100},"aggression":{"type":"number","minimum":0,"exclusiveMinimum":true},"duration":{"type":"string"}},"required":["duration"]}}},"connectionPool":{"type":"object","properties":{"tcp":{"type":"object","properties":{"maxConnections":{"type":"integer","minimum":0,"maximum":2147483647},"connectTimeout":{"type":"string"},"tcpKeepalive":{"type":"object","properties":{"time":{"type":"string"},"interval":{"type":"string"},"probes":{"type":"integer","minimum":0,"maximum":4294967295}}},"maxConnectionDuration":{"type":"string"},"idleTimeout":{"type":"string"}}},"http":{"type":"object","properties":{"http1MaxPendingRequests":{"type":"integer","minimum":0,"maximum":2147483647},"http2MaxRequests":{"type":"integer","minimum":0,"maximum":2147483647},"maxRequestsPerConnection":{"type":"integer","minimum":0,"maximum":2147483647},"maxRetries":{"type":"integer","minimum":0,"maximum":2147483647},"idleTimeout":{"type":"string"},"h2UpgradePolicy":{"type":"string","enum":["DEFAULT","DO_NOT_UPGRADE","UPGRADE"]},"useClientProtocol":{"type":"boolean"},"maxConcurrentStreams":{"type":"integer","minimum":0,"maximum":2147483647},"http2KeepAlive":{"type":"object","properties":{"interval":{"type":"string"},"timeout":{"type":"string"}},"required":["interval","timeout"]}}}}},"outlierDetection":{"type":"object","properties":{"consecutive5xxErrors":{"type":"integer","minimum":0,"maximum":4294967295},"consecutiveGatewayErrors":{"type":"integer","minimum":0,"maximum":4294967295},"splitExternalLocalOriginErrors":{"type":"boolean"},"consecutiveLocalOriginFailures":{"type":"integer","minimum":0,"maximum":4294967295},"consecutiveErrors":{"type":"integer","minimum":-2147483648,"maximum":2147483647},"interval":{"type":"string"},"baseEjectionTime":{"type":"string"},"maxEjectionPercent":{"type":"integer","minimum":0,"maximum":100},"minHealthPercent":{"type":"integer","minimum":0,"maximum":100},"outlierDetectionHttpErrorCodes":{"type":"array","items":{"type":"integer","minimum":100,"maximum":599}}}},"tls":{"type":"object","properties":{"mode":{"type":"string","enum":["DISABLE","SIMPLE","MUTUAL","ISTIO_MUTUAL"]},"clientCertificate":{"type":"string"},"privateKey":{"type":"string"},"caCertificates":{"type":"string"},"caCrl":{"type":"string"},"credentialName":{"type":"string"},"subjectAltNames":{"type":"array","items":{"type":"string"}},"sni":{"type":"string"},"insecureSkipVerify":{"type":"boolean"}}},"port":{"type":"object","properties":{"number":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"required":["number"]}},"required":["port"]}},"retryBudget":{"type":"object","properties":{"percent":{"type":"number","minimum":0,"maximum":100},"minRetryConcurrency":{"type":"integer","minimum":0,"maximum":4294967295},"budgetInterval":{"type":"string"}}},"tunnel":{"type":"object","properties":{"protocol":{"type":"string"},"targetHost":{"type":"string"},"targetPort":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"required":["targetHost","targetPort"]},"proxyProtocol":{"type":"object","properties":{"version":{"type":"string","enum":["V1","V2"]}}}}},"subsets":{"type":"array","items":{"type":"object","properties":{"labels":{"type":"object","additionalProperties":{"type":"string"}},"trafficPolicy":{"type":"object","properties":{"loadBalancer":{"type":"object","properties":{"simple":{"type":"string","enum":["UNSPECIFIED","LEAST_CONN","RANDOM","PASSTHROUGH","ROUND_ROBIN","LEAST_REQUEST","EWMA"]},"consistentHash":{"type":"object","properties":{"httpHeaderName":{"type":"string"},"httpCookie":{"type":"object","properties":{"path":{"type":"string"},"ttl":{"type":"string"},"attributes":{"type":"array","items":{"type":"object","properties":{"value":{"type":"string"},"name":{"type":"string"}},"required":["name"]}},"name":{"type":"string"}},"required":["name"]},"useSourceIp":{"type":"boolean"},"httpQueryParameterName":{"type":"string"},"ringHash":{"type":"object","properties":{"minimumRingSize":{"type":"integer","minimum":0,"maximum":8388608}}},"maglev":{"type":"object","properties":{"tableSize":{"type":"integer","minimum":0,"maximum":5000010}},"required":["tableSize"]},"minimumRingSize":{"type":"integer","minimum":0,"maximum":8388608}}},"localityLbSetting":{"type":"object","properties":{"enabled":{"type":"boolean"},"distribute":{"type":"array","items":{"type":"object","properties":{"from":{"type":"string"},"to":{"type":"object","additionalProperties":{"type":"integer","minimum":1,"maximum":100}}},"required":["from","to"]}},"failover":{"type":"array","items":{"type":"object","properties":{"from":{"type":"string"},"to":{"type":"string"}},"required":["from","to"]}},"failoverPriority":{"type":"array","items":{"type":"string"}}}},"zoneAwareLbSetting":{"type":"object","properties":{"enabled":{"type":"boolean"},"failover":{"type":"array","items":{"type":"object","properties":{"from":{"type":"string"},"to":{"type":"string"}}}},"failoverPriority":{"type":"array","items":{"type":"string"}},"minClusterSize":{"type":"integer","minimum":1,"maximum":2147483647}}},"warmupDurationSecs":{"type":"string"},"warmup":{"type":"object","properties":{"minimumPercent":{"type":"number","minimum":0,"maximum":100},"aggression":{"type":"number","minimum":0,"exclusiveMinimum":true},"duration":{"type":"string"}},"required":["duration"]}}},"connectionPool":{"type":"object","properties":{"tcp":{"type":"object","properties":{"maxConnections":{"type":"integer","minimum":0,"maximum":2147483647},"connectTimeout":{"type":"string"},"tcpKeepalive":{"type":"object","properties":{"time":{"type":"string"},"interval":{"type":"string"},"probes":{"type":"integer","minimum":0,"maximum":4294967295}}},"maxConnectionDuration":{"type":"string"},"idleTimeout":{"type":"string"}}},"http":{"type":"object","properties":{"http1MaxPendingRequests":{"type":"integer","minimum":0,"maximum":2147483647},"http2MaxRequests":{"type":"integer","minimum":0,"maximum":2147483647},"maxRequestsPerConnection":{"type":"integer","minimum":0,"maximum":2147483647},"maxRetries":{"type":"integer","minimum":0,"maximum":2147483647},"idleTimeout":{"type":"string"},"h2UpgradePolicy":{"type":"string","enum":["DEFAULT","DO_NOT_UPGRADE","UPGRADE"]},"useClientProtocol":{"type":"boolean"},"maxConcurrentStreams":{"type":"integer","minimum":0,"maximum":2147483647},"http2KeepAlive":{"type":"object","properties":{"interval":{"type":"string"},"timeout":{"type":"string"}},"required":["interval","timeout"]}}}}},"outlierDetection":{"type":"object","properties":{"consecutive5xxErrors":{"type":"integer","minimum":0,"maximum":4294967295},"consecutiveGatewayErrors":{"type":"integer","minimum":0,"maximum":4294967295},"splitExternalLocalOriginErrors":{"type":"boolean"},"consecutiveLocalOriginFailures":{"type":"integer","minimum":0,"maximum":4294967295},"consecutiveErrors":{"type":"integer","minimum":-2147483648,"maximum":2147483647},"interval":{"type":"string"},"baseEjectionTime":{"type":"string"},"maxEjectionPercent":{"type":"integer","minimum":0,"maximum":100},"minHealthPercent":{"type":"integer","minimum":0,"maximum":100},"outlierDetectionHttpErrorCodes":{"type":"array","items":{"type":"integer","minimum":100,"maximum":599}}}},"tls":{"type":"object","properties":{"mode":{"type":"string","enum":["DISABLE","SIMPLE","MUTUAL","ISTIO_MUTUAL"]},"clientCertificate":{"type":"string"},"privateKey":{"type":"string"},"caCertificates":{"type":"string"},"caCrl":{"type":"string"},"credentialName":{"type":"string"},"subjectAltNames":{"type":"array","items":{"type":"string"}},"sni":{"type":"string"},"insecureSkipVerify":{"type":"boolean"}}},"portLevelSettings":{"maxItems":4096,"type":"array","items":{"type":"object","properties":{"loadBalancer":{"type":"object","properties":{"simple":{"type":"string","enum":["UNSPECIFIED","LEAST_CONN","RANDOM","PASSTHROUGH","ROUND_ROBIN","LEAST_REQUEST","EWMA"]},"consistentHash":{"type":"object","properties":{"httpHeaderName":{"type":"string"},"httpCookie":{"type":"object","properties":{"path":{"type":"string"},"ttl":{"type":"string"},"attributes":{"type":"array","items":{"type":"object","properties":{"value":{"type":"string"},"name":{"type":"string"}},"required":["name"]}},"name":{"type":"string"}},"required":["name"]},"useSourceIp":{"type":"boolean"},"httpQueryParameterName":{"type":"string"},"ringHash":{"type":"object","properties":{"minimumRingSize":{"type":"integer","minimum":0,"maximum":8388608}}},"maglev":{"type":"object","properties":{"tableSize":{"type":"integer","minimum":0,"maximum":5000010}},"required":["tableSize"]},"minimumRingSize":{"type":"integer","minimum":0,"maximum":8388608}}},"localityLbSetting":{"type":"object","properties":{"enabled":{"type":"boolean"},"distribute":{"type":"array","items":{"type":"object","properties":{"from":{"type":"string"},"to":{"type":"object","additionalProperties":{"type":"integer","minimum":1,"maximum":100}}},"required":["from","to"]}},"failover":{"type":"array","items":{"type":"object","properties":{"from":{"type":"string"},"to":{"type":"string"}},"required":["from","to"]}},"failoverPriority":{"type":"array","items":{"type":"string"}}}},"zoneAwareLbSetting":{"type":"object","properties":{"enabled":{"type":"boolean"},"failover":{"type":"array","items":{"type":"object","properties":{"from":{"type":"string"},"to":{"type":"string"}}}},"failoverPriority":{"type":"array","items":{"type":"string"}},"minClusterSize":{"type":"integer","minimum":1,"maximum":2147483647}}},"warmupDurationSecs":{"type":"string"},"warmup":{"type":"object","properties":{"minimumPercent":{"type":"number","minimum":0,"maximum":100},"aggression":{"type":"number","minimum":0,"exclusiveMinimum":true},"duration":{"type":"string"}},"required":["duration"]}}},"connectionPool":{"type":"object","properties":{"tcp":{"type":"object","properties":{"maxConnections":{"type":"integer","minimum":0,"maximum":2147483647},"connectTimeout":{"type":"string"},"tcpKeepalive":{"type":"object","properties":{"time":{"type":"string"},"interval":{"type":"string"},"probes":{"type":"integer","minimum":0,"maximum":4294967295}}},"maxConnectionDuration":{"type":"string"},"idleTimeout":{"type":"string"}}},"http":{"type":"object","properties":{"http1MaxPendingRequests":{"type":"integer","minimum":0,"maximum":2147483647},"http2MaxRequests":{"type":"integer","minimum":0,"maximum":2147483647},"maxRequestsPerConnection":{"type":"integer","minimum":0,"maximum":2147483647},"maxRetries":{"type":"integer","minimum":0,"maximum":2147483647},"idleTimeout":{"type":"string"},"h2UpgradePolicy":{"type":"string","enum":["DEFAULT","DO_NOT_UPGRADE","UPGRADE"]},"useClientProtocol":{"type":"boolean"},"maxConcurrentStreams":{"type":"integer","minimum":0,"maximum":2147483647},"http2KeepAlive":{"type":"object","properties":{"interval":{"type":"string"},"timeout":{"type":"string"}},"required":["interval","timeout"]}}}}},"outlierDetection":{"type":"object","properties":{"consecutive5xxErrors":{"type":"integer","minimum":0,"maximum":4294967295},"consecutiveGatewayErrors":{"type":"integer","minimum":0,"maximum":4294967295},"splitExternalLocalOriginErrors":{"type":"boolean"},"consecutiveLocalOriginFailures":{"type":"integer","minimum":0,"maximum":4294967295},"consecutiveErrors":{"type":"integer","minimum":-2147483648,"maximum":2147483647},"interval":{"type":"string"},"baseEjectionTime":{"type":"string"},"maxEjectionPercent":{"type":"integer","minimum":0,"maximum":100},"minHealthPercent":{"type":"integer","minimum":0,"maximum":100},"outlierDetectionHttpErrorCodes":{"type":"array","items":{"type":"integer","minimum":100,"maximum":599}}}},"tls":{"type":"object","properties":{"mode":{"type":"string","enum":["DISABLE","SIMPLE","MUTUAL","ISTIO_MUTUAL"]},"clientCertificate":{"type":"string"},"privateKey":{"type":"string"},"caCertificates":{"type":"string"},"caCrl":{"type":"string"},"credentialName":{"type":"string"},"subjectAltNames":{"type":"array","items":{"type":"string"}},"sni":{"type":"string"},"insecureSkipVerify":{"type":"boolean"}}},"port":{"type":"object","properties":{"number":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"required":["number"]}},"required":["port"]}},"retryBudget":{"type":"object","properties":{"percent":{"type":"number","minimum":0,"maximum":100},"minRetryConcurrency":{"type":"integer","minimum":0,"maximum":4294967295},"budgetInterval":{"type":"string"}}},"tunnel":{"type":"object","properties":{"protocol":{"type":"string"},"targetHost":{"type":"string"},"targetPort":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"required":["targetHost","targetPort"]},"proxyProtocol":{"type":"object","properties":{"version":{"type":"string","enum":["V1","V2"]}}}}},"name":{"type":"string"}},"required":["name"]}},"exportTo":{"type":"array","items":{"type":"string"}},"workloadSelector":{"type":"object","properties":{"matchLabels":{"type":"object","additionalProperties":{"type":"string","maxLength":63}}}},"host":{"type":"string"}},"required":["host"]},"status":{"type":"object","x-kubernetes-preserve-unknown-fields":true}}}}},{"name":"v1alpha3","served":true,"storage":false,"subresources":{"status":{}},"additionalPrinterColumns":[{"name":"Host","type":"string","jsonPath":".spec.host"},{"name":"Age","type":"date","jsonPath":".metadata.creationTimestamp"}],"schema":{"openAPIV3Schema":{"type":"object","required":["spec"],"properties":{"spec":{"type":"object","properties":{"trafficPolicy":{"type":"object","properties":{"loadBalancer":{"type":"object","properties":{"simple":{"type":"string","enum":["UNSPECIFIED","LEAST_CONN","RANDOM","PASSTHROUGH","ROUND_ROBIN","LEAST_REQUEST","EWMA"]},"consistentHash":{"type":"object","properties":{"httpHeaderName":{"type":"string"},"httpCookie":{"type":"object","properties":{"path":{"type":"string"},"ttl":{"type":"string"},"attributes":{"type":"array","items":{"type":"object","properties":{"value":{"type":"string"},"name":{"type":"string"}},"required":["name"]}},"name":{"type":"string"}},"required":["name"]},"useSourceIp":{"type":"boolean"},"httpQueryParameterName":{"type":"string"},"ringHash":{"type":"object","properties":{"minimumRingSize":{"type":"integer","minimum":0,"maximum":8388608}}},"maglev":{"type":"object","properties":{"tableSize":{"type":"integer","minimum":0,"maximum":5000010}},"required":["tableSize"]},"minimumRingSize":{"type":"integer","minimum":0,"maximum":8388608}}},"localityLbSetting":{"type":"object","properties":{"enabled":{"type":"boolean"},"distribute":{"type":"array","items":{"type":"object","properties":{"from":{"type":"string"},"to":{"type":"object","additionalProperties":{"type":"integer","minimum":1,"maximum":100}}},"required":["from","to"]}},"failover":{"type":"array","items":{"type":"object","properties":{"from":{"type":"string"},"to":{"type":"string"}},"required":["from","to"]}},"failoverPriority":{"type":"array","items":{"type":"string"}}}},"zoneAwareLbSetting":{"type":"object","properties":{"enabled":{"type":"boolean"},"failover":{"type":"array","items":{"type":"object","properties":{"from":{"type":"string"},"to":{"type":"string"}}}},"failoverPriority":{"type":"array","items":{"type":"string"}},"minClusterSize":{"type":"integer","minimum":1,"maximum":2147483647}}},"warmupDurationSecs":{"type":"string"},"warmup":{"type":"object","properties":{"minimumPercent":{"type":"number","minimum":0,"maximum":100},"aggression":{"type":"number","minimum":0,"exclusiveMinimum":true},"duration":{"type":"string"}},"required":["duration"]}}},"connectionPool":{"type":"object","properties":{"tcp":{"type":"object","properties":{"maxConnections":{"type":"integer","minimum":0,"maximum":2147483647},"connectTimeout":{"type":"string"},"tcpKeepalive":{"type":"object","properties":{"time":{"type":"string"},"interval":{"type":"string"},"probes":{"type":"integer","minimum":0,"maximum":4294967295}}},"maxConnectionDuration":{"type":"string"},"idleTimeout":{"type":"string"}}},"http":{"type":"object","properties":{"http1MaxPendingRequests":{"type":"integer","minimum":0,"maximum":2147483647},"http2MaxRequests":{"type":"integer","minimum":0,"maximum":2147483647},"maxRequestsPerConnection":{"type":"integer","minimum":0,"maximum":2147483647},"maxRetries":{"type":"integer","minimum":0,"maximum":2147483647},"idleTimeout":{"type":"string"},"h2UpgradePolicy":{"type":"string","enum":["DEFAULT","DO_NOT_UPGRADE","UPGRADE"]},"useClientProtocol":{"type":"boolean"},"maxConcurrentStreams":{"type":"integer","minimum":0,"maximum":2147483647},"http2KeepAlive":{"type":"object","properties":{"interval":{"type":"string"},"timeout":{"type":"string"}},"required":["interval","timeout"]}}}}},"outlierDetection":{"type":"object","properties":{"consecutive5xxErrors":{"type":"integer","minimum":0,"maximum":4294967295},"consecutiveGatewayErrors":{"type":"integer","minimum":0,"maximum":4294967295},"splitExternalLocalOriginErrors":{"type":"boolean"},"consecutiveLocalOriginFailures":{"type":"integer","minimum":0,"maximum":4294967295},"consecutiveErrors":{"type":"integer","minimum":-2147483648,"maximum":2147483647},"interval":{"type":"string"},"baseEjectionTime":{"type":"string"},"maxEjectionPercent":{"type":"integer","minimum":0,"maximum":100},"minHealthPercent":{"type":"integer","minimum":0,"maximum":100},"outlierDetectionHttpErrorCodes":{"type":"array","items":{"type":"integer","minimum":100,"maximum":599}}}},"tls":{"type":"object","properties":{"mode":{"type":"string","enum":["DISABLE","SIMPLE","MUTUAL","ISTIO_MUTUAL"]},"clientCertificate":{"type":"string"},"privateKey":{"type":"string"},"caCertificates":{"type":"string"},"caCrl":{"type":"string"},"credentialName":{"type":"string"},"subjectAltNames":{"type":"array","items":{"type":"string"}},"sni":{"type":"string"},"insecureSkipVerify":{"type":"boolean"}}},"portLevelSettings":{"maxItems":4096,"type":"array","items":{"type":"object","properties":{"loadBalancer":{"type":"object","properties":{"simple":{"type":"string","enum":["UNSPECIFIED","LEAST_CONN","RANDOM","PASSTHROUGH","ROUND_ROBIN","LEAST_REQUEST","EWMA"]},"consistentHash":{"type":"object","properties":{"httpHeaderName":{"type":"string"},"httpCookie":{"type":"object","properties":{"path":{"type":"string"},"ttl":{"type":"string"},"attributes":{"type":"array","items":{"type":"object","properties":{"value":{"type":"string"},"name":{"type":"string"}},"required":["name"]}},"name":{"type":"string"}},"required":["name"]},"useSourceIp":{"type":"boolean"},"httpQueryParameterName":{"type":"string"},"ringHash":{"type":"object","properties":{"minimumRingSize":{"type":"integer","minimum":0,"maximum":8388608}}},"maglev":{"type":"object","properties":{"tableSize":{"type":"integer","minimum":0,"maximum":5000010}},"required":["tableSize"]},"minimumRingSize":{"type":"integer","minimum":0,"maximum":8388608}}},"localityLbSetting":{"type":"object","properties":{"enabled":{"type":"boolean"},"distribute":{"type":"array","items":{"type":"object","properties":{"from":{"type":"string"},"to":{"type":"object","additionalProperties":{"type":"integer","minimum":1,"maximum":100}}},"required":["from","to"]}},"failover":{"type":"array","items":{"type":"object","properties":{"from":{"type":"string"},"to":{"type":"string"}},"required":["from","to"]}},"failoverPriority":{"type":"array","items":{"type":"string"}}}},"zoneAwareLbSetting":{"type":"object","properties":{"enabled":{"type":"boolean"},"failover":{"type":"array","items":{"type":"object","properties":{"from":{"type":"string"},"to":{"type":"string"}}}},"failoverPriority":{"type":"array","items":{"type":"string"}},"minClusterSize":{"type":"integer","minimum":1,"maximum":2147483647}}},"warmupDurationSecs":{"type":"string"},"warmup":{"type":"object","properties":{"minimumPercent":{"type":"number","minimum":0,"maximum":100},"aggression":{"type":"number","minimum":0,"exclusiveMinimum":true},"duration":{"type":"string"}},"required":["duration"]}}},"connectionPool":{"type":"object","properties":{"tcp":{"type":"object","properties":{"maxConnections":{"type":"integer","minimum":0,"maximum":2147483647},"connectTimeout":{"type":"string"},"tcpKeepalive":{"type":"object","properties":{"time":{"type":"string"},"interval":{"type":"string"},"probes":{"type":"integer","minimum":0,"maximum":4294967295}}},"maxConnectionDuration":{"type":"string"},"idleTimeout":{"type":"string"}}},"http":{"type":"object","properties":{"http1MaxPendingRequests":{"type":"integer","minimum":0,"maximum":2147483647},"http2MaxRequests":{"type":"integer","minimum":0,"maximum":2147483647},"maxRequestsPerConnection":{"type":"integer","minimum":0,"maximum":2147483647},"maxRetries":{"type":"integer","minimum":0,"maximum":2147483647},"idleTimeout":{"type":"string"},"h2UpgradePolicy":{"type":"string","enum":["DEFAULT","DO_NOT_UPGRADE","UPGRADE"]},"useClientProtocol":{"type":"boolean"},"maxConcurrentStreams":{"type":"integer","minimum":0,"maximum":2147483647},"http2KeepAlive":{"type":"object","properties":{"interval":{"type":"string"},"timeout":{"type":"string"}},"required":["interval","timeout"]}}}}},"outlierDetection":{"type":"object","properties":{"consecutive5xxErrors":{"type":"integer","minimum":0,"maximum":4294967295},"consecutiveGatewayErrors":{"type":"integer","minimum":0,"maximum":4294967295},"splitExternalLocalOriginErrors":{"type":"boolean"},"consecutiveLocalOriginFailures":{"type":"integer","minimum":0,"maximum":4294967295},"consecutiveErrors":{"type":"integer","minimum":-2147483648,"maximum":2147483647},"interval":{"type":"string"},"baseEjectionTime":{"type":"string"},"maxEjectionPercent":{"type":"integer","minimum":0,"maximum":100},"minHealthPercent":{"type":"integer","minimum":0,"maximum":100},"outlierDetectionHttpErrorCodes":{"type":"array","items":{"type":"integer","minimum":100,"maximum":599}}}},"tls":{"type":"object","properties":{"mode":{"type":"string","enum":["DISABLE","SIMPLE","MUTUAL","ISTIO_MUTUAL"]},"clientCertificate":{"type":"string"},"privateKey":{"type":"string"},"caCertificates":{"type":"string"},"caCrl":{"type":"string"},"credentialName":{"type":"string"},"subjectAltNames":{"type":"array","items":{"type":"string"}},"sni":{"type":"string"},"insecureSkipVerify":{"type":"boolean"}}},"port":{"type":"object","properties":{"number":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"required":["number"]}},"required":["port"]}},"retryBudget":{"type":"object","properties":{"percent":{"type":"number","minimum":0,"maximum":100},"minRetryConcurrency":{"type":"integer","minimum":0,"maximum":4294967295},"budgetInterval":{"type":"string"}}},"tunnel":{"type":"object","properties":{"protocol":{"type":"string"},"targetHost":{"type":"string"},"targetPort":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"required":["targetHost","targetPort"]},"proxyProtocol":{"type":"object","properties":{"version":{"type":"string","enum":["V1","V2"]}}}}},"subsets":{"type":"array","items":{"type":"object","properties":{"labels":{"type":"object","additionalProperties":{"type":"string"}},"trafficPolicy":{"type":"object","properties":{"loadBalancer":{"type":"object","properties":{"simple":{"type":"string","enum":["UNSPECIFIED","LEAST_CONN","RANDOM","PASSTHROUGH","ROUND_ROBIN","LEAST_REQUEST","EWMA"]},"consistentHash":{"type":"object","properties":{"httpHeaderName":{"type":"string"},"httpCookie":{"type":"object","properties":{"path":{"type":"string"},"ttl":{"type":"string"},"attributes":{"type":"array","items":{"type":"object","properties":{"value":{"type":"string"},"name":{"type":"string"}},"required":["name"]}},"name":{"type":"string"}},"required":["name"]},"useSourceIp":{"type":"boolean"},"httpQueryParameterName":{"type":"string"},"ringHash":{"type":"object","properties":{"minimumRingSize":{"type":"integer","minimum":0,"maximum":8388608}}},"maglev":{"type":"object","properties":{"tableSize":{"type":"integer","minimum":0,"maximum":5000010}},"required":["tableSize"]},"minimumRingSize":{"type":"integer","minimum":0,"maximum":8388608}}},"localityLbSetting":{"type":"object","properties":{"enabled":{"type":"boolean"},"distribute":{"type":"array","items":{"type":"object","properties":{"from":{"type":"string"},"to":{"type":"object","additionalProperties":{"type":"integer","minimum":1,"maximum":100}}},"required":["from","to"]}},"failover":{"type":"array","items":{"type":"object","properties":{"from":{"type":"string"},"to":{"type":"string"}},"required":["from","to"]}},"failoverPriority":{"type":"array","items":{"type":"string"}}}},"zoneAwareLbSetting":{"type":"object","properties":{"enabled":{"type":"boolean"},"failover":{"type":"array","items":{"type":"object","properties":{"from":{"type":"string"},"to":{"type":"string"}}}},"failoverPriority":{"type":"array","items":{"type":"string"}},"minClusterSize":{"type":"integer","minimum":1,"maximum":2147483647}}},"warmupDurationSecs":{"type":"string"},"warmup":{"type":"object","properties":{"minimumPercent":{"type":"number","minimum":0,"maximum":100},"aggression":{"type":"number","minimum":0,"exclusiveMinimum":true},"duration":{"type":"string"}},"required":["duration"]}}},"connectionPool":{"type":"object","properties":{"tcp":{"type":"object","properties":{"maxConnections":{"type":"integer","minimum":0,"maximum":2147483647},"connectTimeout":{"type":"string"},"tcpKeepalive":{"type":"object","properties":{"time":{"type":"string"},"interval":{"type":"string"},"probes":{"type":"integer","minimum":0,"maximum":4294967295}}},"maxConnectionDuration":{"type":"string"},"idleTimeout":{"type":"string"}}},"http":{"type":"object","properties":{"http1MaxPendingRequests":{"type":"integer","minimum":0,"maximum":2147483647},"http2MaxRequests":{"type":"integer","minimum":0,"maximum":2147483647},"maxRequestsPerConnection":{"type":"integer","minimum":0,"maximum":2147483647},"maxRetries":{"type":"integer","minimum":0,"maximum":2147483647},"idleTimeout":{"type":"string"},"h2UpgradePolicy":{"type":"string","enum":["DEFAULT","DO_NOT_UPGRADE","UPGRADE"]},"useClientProtocol":{"type":"boolean"},"maxConcurrentStreams":{"type":"integer","minimum":0,"maximum":2147483647},"http2KeepAlive":{"type":"object","properties":{"interval":{"type":"string"},"timeout":{"type":"string"}},"required":["interval","timeout"]}}}}},"outlierDetection":{"type":"object","properties":{"consecutive5xxErrors":{"type":"integer","minimum":0,"maximum":4294967295},"consecutiveGatewayErrors":{"type":"integer","minimum":0,"maximum":4294967295},"splitExternalLocalOriginErrors":{"type":"boolean"},"consecutiveLocalOriginFailures":{"type":"integer","minimum":0,"maximum":4294967295},"consecutiveErrors":{"type":"integer","minimum":-2147483648,"maximum":2147483647},"interval":{"type":"string"},"baseEjectionTime":{"type":"string"},"maxEjectionPercent":{"type":"integer","minimum":0,"maximum":100},"minHealthPercent":{"type":"integer","minimum":0,"maximum":100},"outlierDetectionHttpErrorCodes":{"type":"array","items":{"type":"integer","minimum":100,"maximum":599}}}},"tls":{"type":"object","properties":{"mode":{"type":"string","enum":["DISABLE","SIMPLE","MUTUAL","ISTIO_MUTUAL"]},"clientCertificate":{"type":"string"},"privateKey":{"type":"string"},"caCertificates":{"type":"string"},"caCrl":{"type":"string"},"credentialName":{"type":"string"},"subjectAltNames":{"type":"array","items":{"type":"string"}},"sni":{"type":"string"},"insecureSkipVerify":{"type":"boolean"}}},"portLevelSettings":{"maxItems":4096,"type":"array","items":{"type":"object","properties":{"loadBalancer":{"type":"object","properties":{"simple":{"type":"string","enum":["UNSPECIFIED","LEAST_CONN","RANDOM","PASSTHROUGH","ROUND_ROBIN","LEAST_REQUEST","EWMA"]},"consistentHash":{"type":"object","properties":{"httpHeaderName":{"type":"string"},"httpCookie":{"type":"object","properties":{"path":{"type":"string"},"ttl":{"type":"string"},"attributes":{"type":"array","items":{"type":"object","properties":{"value":{"type":"string"},"name":{"type":"string"}},"required":["name"]}},"name":{"type":"string"}},"required":["name"]},"useSourceIp":{"type":"boolean"},"httpQueryParameterName":{"type":"string"},"ringHash":{"type":"object","properties":{"minimumRingSize":{"type":"integer","minimum":0,"maximum":8388608}}},"maglev":{"type":"object","properties":{"tableSize":{"type":"integer","minimum":0,"maximum":5000010}},"required":["tableSize"]},"minimumRingSize":{"type":"integer","minimum":0,"maximum":8388608}}},"localityLbSetting":{"type":"object","properties":{"enabled":{"type":"boolean"},"distribute":{"type":"array","items":{"type":"object","properties":{"from":{"type":"string"},"to":{"type":"object","additionalProperties":{"type":"integer","minimum":1,"maximum":100}}},"required":["from","to"]}},"failover":{"type":"array","items":{"type":"object","properties":{"from":{"type":"string"},"to":{"type":"string"}},"required":["from","to"]}},"failoverPriority":{"type":"array","items":{"type":"string"}}}},"zoneAwareLbSetting":{"type":"object","properties":{"enabled":{"type":"boolean"},"failover":{"type":"array","items":{"type":"object","properties":{"from":{"type":"string"},"to":{"type":"string"}}}},"failoverPriority":{"type":"array","items":{"type":"string"}},"minClusterSize":{"type":"integer","minimum":1,"maximum":2147483647}}},"warmupDurationSecs":{"type":"string"},"warmup":{"type":"object","properties":{"minimumPercent":{"type":"number","minimum":0,"maximum":100},"aggression":{"type":"number","minimum":0,"exclusiveMinimum":true},"duration":{"type":"string"}},"required":["duration"]}}},"connectionPool":{"type":"object","properties":{"tcp":{"type":"object","properties":{"maxConnections":{"type":"integer","minimum":0,"maximum":2147483647},"connectTimeout":{"type":"string"},"tcpKeepalive":{"type":"object","properties":{"time":{"type":"string"},"interval":{"type":"string"},"probes":{"type":"integer","minimum":0,"maximum":4294967295}}},"maxConnectionDuration":{"type":"string"},"idleTimeout":{"type":"string"}}},"http":{"type":"object","properties":{"http1MaxPendingRequests":{"type":"integer","minimum":0,"maximum":2147483647},"http2MaxRequests":{"type":"integer","minimum":0,"maximum":2147483647},"maxRequestsPerConnection":{"type":"integer","minimum":0,"maximum":2147483647},"maxRetries":{"type":"integer","minimum":0,"maximum":2147483647},"idleTimeout":{"type":"string"},"h2UpgradePolicy":{"type":"string","enum":["DEFAULT","DO_NOT_UPGRADE","UPGRADE"]},"useClientProtocol":{"type":"boolean"},"maxConcurrentStreams":{"type":"integer","minimum":0,"maximum":2147483647},"http2KeepAlive":{"type":"object","properties":{"interval":{"type":"string"},"timeout":{"type":"string"}},"required":["interval","timeout"]}}}}},"outlierDetection":{"type":"object","properties":{"consecutive5xxErrors":{"type":"integer","minimum":0,"maximum":4294967295},"consecutiveGatewayErrors":{"type":"integer","minimum":0,"maximum":4294967295},"splitExternalLocalOriginErrors":{"type":"boolean"},"consecutiveLocalOriginFailures":{"type":"integer","minimum":0,"maximum":4294967295},"consecutiveErrors":{"type":"integer","minimum":-2147483648,"maximum":2147483647},"interval":{"type":"string"},"baseEjectionTime":{"type":"string"},"maxEjectionPercent":{"type":"integer","minimum":0,"maximum":100},"minHealthPercent":{"type":"integer","minimum":0,"maximum":100},"outlierDetectionHttpErrorCodes":{"type":"array","items":{"type":"integer","minimum":100,"maximum":599}}}},"tls":{"type":"object","properties":{"mode":{"type":"string","enum":["DISABLE","SIMPLE","MUTUAL","ISTIO_MUTUAL"]},"clientCertificate":{"type":"string"},"privateKey":{"type":"string"},"caCertificates":{"type":"string"},"caCrl":{"type":"string"},"credentialName":{"type":"string"},"subjectAltNames":{"type":"array","items":{"type":"string"}},"sni":{"type":"string"},"insecureSkipVerify":{"type":"boolean"}}},"port":{"type":"object","properties":{"number":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"required":["number"]}},"required":["port"]}},"retryBudget":{"type":"object","properties":{"percent":{"type":"number","minimum":0,"maximum":100},"minRetryConcurrency":{"type":"integer","minimum":0,"maximum":4294967295},"budgetInterval":{"type":"string"}}},"tunnel":{"type":"object","properties":{"protocol":{"type":"string"},"targetHost":{"type":"string"},"targetPort":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"required":["targetHost","targetPort"]},"proxyProtocol":{"type":"object","properties":{"version":{"type":"string","enum":["V1","V2"]}}}}},"name":{"type":"string"}},"required":["name"]}},"exportTo":{"type":"array","items":{"type":"string"}},"workloadSelector":{"type":"object","properties":{"matchLabels":{"type":"object","additionalProperties":{"type":"string","maxLength":63}}}},"host":{"type":"string"}},"required":["host"]},"status":{"type":"object","x-kubernetes-preserve-unknown-fields":true}}}}}]}
+{{- end }}
+{{- $present := lookup "apiextensions.k8s.io/v1" "CustomResourceDefinition" "" "gateways.networking.istio.io" }}
+{{- if and (or (not $present) (eq (dig "metadata" "annotations" "meta.helm.sh/release-name" "" $present) .Release.Name)) (not $v.besideIstio) }}
+---
+apiVersion: "apiextensions.k8s.io/v1"
+kind: "CustomResourceDefinition"
+metadata: {"name":"gateways.networking.istio.io","labels":{"app.kubernetes.io/part-of":"weft","app.kubernetes.io/version":"0.1.0"},"annotations":{"helm.sh/resource-policy":"keep"}}
+spec: {"group":"networking.istio.io","scope":"Namespaced","names":{"kind":"Gateway","listKind":"GatewayList","plural":"gateways","singular":"gateway","shortNames":["gw"],"categories":["weft","istio-io"]},"versions":[{"name":"v1","served":true,"storage":true,"subresources":{"status":{}},"additionalPrinterColumns":[{"name":"Age","type":"date","jsonPath":".metadata.creationTimestamp"}],"schema":{"openAPIV3Schema":{"type":"object","required":["spec"],"properties":{"spec":{"type":"object","properties":{"selector":{"type":"object","additionalProperties":{"type":"string"}},"servers":{"minItems":1,"type":"array","items":{"type":"object","properties":{"name":{"type":"string"},"bind":{"type":"string"},"tls":{"type":"object","properties":{"serverCertificate":{"type":"string"},"privateKey":{"type":"string"},"caCertificates":{"type":"string"},"httpsRedirect":{"type":"boolean"},"mode":{"type":"string","enum":["PASSTHROUGH","SIMPLE","MUTUAL","AUTO_PASSTHROUGH","ISTIO_MUTUAL","OPTIONAL_MUTUAL"]},"caCrl":{"type":"string"},"credentialName":{"type":"string"},"credentialNames":{"minItems":1,"maxItems":2,"type":"array","items":{"type":"string"}},"caCertCredentialName":{"type":"string"},"tlsCertificates":{"minItems":1,"maxItems":2,"type":"array","items":{"type":"object","properties":{"serverCertificate":{"type":"string"},"privateKey":{"type":"string"},"caCertificates":{"type":"string"}}}},"subjectAltNames":{"type":"array","items":{"type":"string"}},"verifyCertificateSpki":{"type":"array","items":{"type":"string"}},"verifyCertificateHash":{"type":"array","items":{"type":"string"}},"minProtocolVersion":{"type":"string","enum":["TLS_AUTO","TLSV1_0","TLSV1_1","TLSV1_2","TLSV1_3"]},"maxProtocolVersion":{"type":"string","enum":["TLS_AUTO","TLSV1_0","TLSV1_1","TLSV1_2","TLSV1_3"]},"cipherSuites":{"type":"array","items":{"type":"string"}},"insecureSkipVerify":{"type":"boolean"}}},"defaultEndpoint":{"type":"string"},"port":{"type":"object","properties":{"targetPort":{"type":"integer","minimum":0,"maximum":4294967295},"number":{"type":"integer","minimum":-2147483648,"maximum":2147483647},"name":{"type":"string","minLength":1},"protocol":{"type":"string"}},"required":["number","name","protocol"]},"hosts":{"minItems":1,"type":"array","items":{"type":"string"}}},"required":["port","hosts"]}}},"required":["servers"]},"status":{"type":"object","x-kubernetes-preserve-unknown-fields":true}}}}},{"name":"v1beta1","served":true,"storage":false,"subresources":{"status":{}},"additionalPrinterColumns":[{"name":"Age","type":"date","jsonPath":".metadata.creationTimestamp"}],"schema":{"openAPIV3Schema":{"type":"object","required":["spec"],"properties":{"spec":{"type":"object","properties":{"selector":{"type":"object","additionalProperties":{"type":"string"}},"servers":{"minItems":1,"type":"array","items":{"type":"object","properties":{"name":{"type":"string"},"bind":{"type":"string"},"tls":{"type":"object","properties":{"serverCertificate":{"type":"string"},"privateKey":{"type":"string"},"caCertificates":{"type":"string"},"httpsRedirect":{"type":"boolean"},"mode":{"type":"string","enum":["PASSTHROUGH","SIMPLE","MUTUAL","AUTO_PASSTHROUGH","ISTIO_MUTUAL","OPTIONAL_MUTUAL"]},"caCrl":{"type":"string"},"credentialName":{"type":"string"},"credentialNames":{"minItems":1,"maxItems":2,"type":"array","items":{"type":"string"}},"caCertCredentialName":{"type":"string"},"tlsCertificates":{"minItems":1,"maxItems":2,"type":"array","items":{"type":"object","properties":{"serverCertificate":{"type":"string"},"privateKey":{"type":"string"},"caCertificates":{"type":"string"}}}},"subjectAltNames":{"type":"array","items":{"type":"string"}},"verifyCertificateSpki":{"type":"array","items":{"type":"string"}},"verifyCertificateHash":{"type":"array","items":{"type":"string"}},"minProtocolVersion":{"type":"string","enum":["TLS_AUTO","TLSV1_0","TLSV1_1","TLSV1_2","TLSV1_3"]},"maxProtocolVersion":{"type":"string","enum":["TLS_AUTO","TLSV1_0","TLSV1_1","TLSV1_2","TLSV1_3"]},"cipherSuites":{"type":"array","items":{"type":"string"}},"insecureSkipVerify":{"type":"boolean"}}},"defaultEndpoint":{"type":"string"},"port":{"type":"object","properties":{"targetPort":{"type":"integer","minimum":0,"maximum":4294967295},"number":{"type":"integer","minimum":-2147483648,"maximum":2147483647},"name":{"type":"string","minLength":1},"protocol":{"type":"string"}},"required":["number","name","protocol"]},"hosts":{"minItems":1,"type":"array","items":{"type":"string"}}},"required":["port","hosts"]}}},"required":["servers"]},"status":{"type":"object","x-kubernetes-preserve-unknown-fields":true}}}}},{"name":"v1alpha3","served":true,"storage":false,"subresources":{"status":{}},"additionalPrinterColumns":[{"name":"Age","type":"date","jsonPath":".metadata.creationTimestamp"}],"schema":{"openAPIV3Schema":{"type":"object","required":["spec"],"properties":{"spec":{"type":"object","properties":{"selector":{"type":"object","additionalProperties":{"type":"string"}},"servers":{"minItems":1,"type":"array","items":{"type":"object","properties":{"name":{"type":"string"},"bind":{"type":"string"},"tls":{"type":"object","properties":{"serverCertificate":{"type":"string"},"privateKey":{"type":"string"},"caCertificates":{"type":"string"},"httpsRedirect":{"type":"boolean"},"mode":{"type":"string","enum":["PASSTHROUGH","SIMPLE","MUTUAL","AUTO_PASSTHROUGH","ISTIO_MUTUAL","OPTIONAL_MUTUAL"]},"caCrl":{"type":"string"},"credentialName":{"type":"string"},"credentialNames":{"minItems":1,"maxItems":2,"type":"array","items":{"type":"string"}},"caCertCredentialName":{"type":"string"},"tlsCertificates":{"minItems":1,"maxItems":2,"type":"array","items":{"type":"object","properties":{"serverCertificate":{"type":"string"},"privateKey":{"type":"string"},"caCertificates":{"type":"string"}}}},"subjectAltNames":{"type":"array","items":{"type":"string"}},"verifyCertificateSpki":{"type":"array","items":{"type":"string"}},"verifyCertificateHash":{"type":"array","items":{"type":"string"}},"minProtocolVersion":{"type":"string","enum":["TLS_AUTO","TLSV1_0","TLSV1_1","TLSV1_2","TLSV1_3"]},"maxProtocolVersion":{"type":"string","enum":["TLS_AUTO","TLSV1_0","TLSV1_1","TLSV1_2","TLSV1_3"]},"cipherSuites":{"type":"array","items":{"type":"string"}},"insecureSkipVerify":{"type":"boolean"}}},"defaultEndpoint":{"type":"string"},"port":{"type":"object","properties":{"targetPort":{"type":"integer","minimum":0,"maximum":4294967295},"number":{"type":"integer","minimum":-2147483648,"maximum":2147483647},"name":{"type":"string","minLength":1},"protocol":{"type":"string"}},"required":["number","name","protocol"]},"hosts":{"minItems":1,"type":"array","items":{"type":"string"}}},"required":["port","hosts"]}}},"required":["servers"]},"status":{"type":"object","x-kubernetes-preserve-unknown-fields":true}}}}}]}
+{{- end }}
+{{- $present := lookup "apiextensions.k8s.io/v1" "CustomResourceDefinition" "" "sidecars.networking.istio.io" }}
+{{- if and (or (not $present) (eq (dig "metadata" "annotations" "meta.helm.sh/release-name" "" $present) .Release.Name)) (not $v.besideIstio) }}
+---
+apiVersion: "apiextensions.k8s.io/v1"
+kind: "CustomResourceDefinition"
+metadata: {"name":"sidecars.networking.istio.io","labels":{"app.kubernetes.io/part-of":"weft","app.kubernetes.io/version":"0.1.0"},"annotations":{"helm.sh/resource-policy":"keep"}}
+spec: {"group":"networking.istio.io","scope":"Namespaced","names":{"kind":"Sidecar","listKind":"SidecarList","plural":"sidecars","singular":"sidecar","categories":["weft","istio-io"]},"versions":[{"name":"v1","served":true,"storage":true,"subresources":{"status":{}},"additionalPrinterColumns":[{"name":"Age","type":"date","jsonPath":".metadata.creationTimestamp"}],"schema":{"openAPIV3Schema":{"type":"object","properties":{"spec":{"type":"object","properties":{"workloadSelector":{"type":"object","properties":{"labels":{"type":"object","additionalProperties":{"type":"string","maxLength":63}}}},"ingress":{"type":"array","items":{"type":"object","properties":{"bind":{"type":"string"},"captureMode":{"type":"string","enum":["DEFAULT","IPTABLES","NONE"]},"defaultEndpoint":{"type":"string"},"tls":{"type":"object","properties":{"serverCertificate":{"type":"string"},"privateKey":{"type":"string"},"caCertificates":{"type":"string"},"httpsRedirect":{"type":"boolean"},"mode":{"type":"string","enum":["PASSTHROUGH","SIMPLE","MUTUAL","AUTO_PASSTHROUGH","ISTIO_MUTUAL","OPTIONAL_MUTUAL"]},"caCrl":{"type":"string"},"credentialName":{"type":"string"},"credentialNames":{"minItems":1,"maxItems":2,"type":"array","items":{"type":"string"}},"caCertCredentialName":{"type":"string"},"tlsCertificates":{"minItems":1,"maxItems":2,"type":"array","items":{"type":"object","properties":{"serverCertificate":{"type":"string"},"privateKey":{"type":"string"},"caCertificates":{"type":"string"}}}},"subjectAltNames":{"type":"array","items":{"type":"string"}},"verifyCertificateSpki":{"type":"array","items":{"type":"string"}},"verifyCertificateHash":{"type":"array","items":{"type":"string"}},"minProtocolVersion":{"type":"string","enum":["TLS_AUTO","TLSV1_0","TLSV1_1","TLSV1_2","TLSV1_3"]},"maxProtocolVersion":{"type":"string","enum":["TLS_AUTO","TLSV1_0","TLSV1_1","TLSV1_2","TLSV1_3"]},"cipherSuites":{"type":"array","items":{"type":"string"}},"insecureSkipVerify":{"type":"boolean"}}},"connectionPool":{"type":"object","properties":{"tcp":{"type":"object","properties":{"maxConnections":{"type":"integer","minimum":0,"maximum":2147483647},"connectTimeout":{"type":"string"},"tcpKeepalive":{"type":"object","properties":{"time":{"type":"string"},"interval":{"type":"string"},"probes":{"type":"integer","minimum":0,"maximum":4294967295}}},"maxConnectionDuration":{"type":"string"},"idleTimeout":{"type":"string"}}},"http":{"type":"object","properties":{"http1MaxPendingRequests":{"type":"integer","minimum":0,"maximum":2147483647},"http2MaxRequests":{"type":"integer","minimum":0,"maximum":2147483647},"maxRequestsPerConnection":{"type":"integer","minimum":0,"maximum":2147483647},"maxRetries":{"type":"integer","minimum":0,"maximum":2147483647},"idleTimeout":{"type":"string"},"h2UpgradePolicy":{"type":"string","enum":["DEFAULT","DO_NOT_UPGRADE","UPGRADE"]},"useClientProtocol":{"type":"boolean"},"maxConcurrentStreams":{"type":"integer","minimum":0,"maximum":2147483647},"http2KeepAlive":{"type":"object","properties":{"interval":{"type":"string"},"timeout":{"type":"string"}},"required":["interval","timeout"]}}}}},"port":{"type":"object","properties":{"name":{"type":"string"},"protocol":{"type":"string"},"targetPort":{"type":"integer","minimum":0,"maximum":4294967295},"number":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"required":["number"]}},"required":["port"]}},"egress":{"type":"array","items":{"type":"object","properties":{"port":{"type":"object","properties":{"name":{"type":"string"},"protocol":{"type":"string"},"targetPort":{"type":"integer","minimum":0,"maximum":4294967295},"number":{"type":"integer","minimum":-2147483648,"maximum":2147483647}}},"bind":{"type":"string"},"captureMode":{"type":"string","enum":["DEFAULT","IPTABLES","NONE"]},"hosts":{"minItems":1,"type":"array","items":{"type":"string"}}},"required":["hosts"]}},"inboundConnectionPool":{"type":"object","properties":{"tcp":{"type":"object","properties":{"maxConnections":{"type":"integer","minimum":0,"maximum":2147483647},"connectTimeout":{"type":"string"},"tcpKeepalive":{"type":"object","properties":{"time":{"type":"string"},"interval":{"type":"string"},"probes":{"type":"integer","minimum":0,"maximum":4294967295}}},"maxConnectionDuration":{"type":"string"},"idleTimeout":{"type":"string"}}},"http":{"type":"object","properties":{"http1MaxPendingRequests":{"type":"integer","minimum":0,"maximum":2147483647},"http2MaxRequests":{"type":"integer","minimum":0,"maximum":2147483647},"maxRequestsPerConnection":{"type":"integer","minimum":0,"maximum":2147483647},"maxRetries":{"type":"integer","minimum":0,"maximum":2147483647},"idleTimeout":{"type":"string"},"h2UpgradePolicy":{"type":"string","enum":["DEFAULT","DO_NOT_UPGRADE","UPGRADE"]},"useClientProtocol":{"type":"boolean"},"maxConcurrentStreams":{"type":"integer","minimum":0,"maximum":2147483647},"http2KeepAlive":{"type":"object","properties":{"interval":{"type":"string"},"timeout":{"type":"string"}},"required":["interval","timeout"]}}}}},"outboundTrafficPolicy":{"type":"object","properties":{"mode":{"type":"string","enum":["REGISTRY_ONLY","ALLOW_ANY"]},"egressProxy":{"type":"object","properties":{"subset":{"type":"string"},"port":{"type":"object","properties":{"number":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"required":["number"]},"host":{"type":"string"}},"required":["host"]}}}}},"status":{"type":"object","x-kubernetes-preserve-unknown-fields":true}}}}},{"name":"v1beta1","served":true,"storage":false,"subresources":{"status":{}},"additionalPrinterColumns":[{"name":"Age","type":"date","jsonPath":".metadata.creationTimestamp"}],"schema":{"openAPIV3Schema":{"type":"object","properties":{"spec":{"type":"object","properties":{"workloadSelector":{"type":"object","properties":{"labels":{"type":"object","additionalProperties":{"type":"string","maxLength":63}}}},"ingress":{"type":"array","items":{"type":"object","properties":{"bind":{"type":"string"},"captureMode":{"type":"string","enum":["DEFAULT","IPTABLES","NONE"]},"defaultEndpoint":{"type":"string"},"tls":{"type":"object","properties":{"serverCertificate":{"type":"string"},"privateKey":{"type":"string"},"caCertificates":{"type":"string"},"httpsRedirect":{"type":"boolean"},"mode":{"type":"string","enum":["PASSTHROUGH","SIMPLE","MUTUAL","AUTO_PASSTHROUGH","ISTIO_MUTUAL","OPTIONAL_MUTUAL"]},"caCrl":{"type":"string"},"credentialName":{"type":"string"},"credentialNames":{"minItems":1,"maxItems":2,"type":"array","items":{"type":"string"}},"caCertCredentialName":{"type":"string"},"tlsCertificates":{"minItems":1,"maxItems":2,"type":"array","items":{"type":"object","properties":{"serverCertificate":{"type":"string"},"privateKey":{"type":"string"},"caCertificates":{"type":"string"}}}},"subjectAltNames":{"type":"array","items":{"type":"string"}},"verifyCertificateSpki":{"type":"array","items":{"type":"string"}},"verifyCertificateHash":{"type":"array","items":{"type":"string"}},"minProtocolVersion":{"type":"string","enum":["TLS_AUTO","TLSV1_0","TLSV1_1","TLSV1_2","TLSV1_3"]},"maxProtocolVersion":{"type":"string","enum":["TLS_AUTO","TLSV1_0","TLSV1_1","TLSV1_2","TLSV1_3"]},"cipherSuites":{"type":"array","items":{"type":"string"}},"insecureSkipVerify":{"type":"boolean"}}},"connectionPool":{"type":"object","properties":{"tcp":{"type":"object","properties":{"maxConnections":{"type":"integer","minimum":0,"maximum":2147483647},"connectTimeout":{"type":"string"},"tcpKeepalive":{"type":"object","properties":{"time":{"type":"string"},"interval":{"type":"string"},"probes":{"type":"integer","minimum":0,"maximum":4294967295}}},"maxConnectionDuration":{"type":"string"},"idleTimeout":{"type":"string"}}},"http":{"type":"object","properties":{"http1MaxPendingRequests":{"type":"integer","minimum":0,"maximum":2147483647},"http2MaxRequests":{"type":"integer","minimum":0,"maximum":2147483647},"maxRequestsPerConnection":{"type":"integer","minimum":0,"maximum":2147483647},"maxRetries":{"type":"integer","minimum":0,"maximum":2147483647},"idleTimeout":{"type":"string"},"h2UpgradePolicy":{"type":"string","enum":["DEFAULT","DO_NOT_UPGRADE","UPGRADE"]},"useClientProtocol":{"type":"boolean"},"maxConcurrentStreams":{"type":"integer","minimum":0,"maximum":2147483647},"http2KeepAlive":{"type":"object","properties":{"interval":{"type":"string"},"timeout":{"type":"string"}},"required":["interval","timeout"]}}}}},"port":{"type":"object","properties":{"name":{"type":"string"},"protocol":{"type":"string"},"targetPort":{"type":"integer","minimum":0,"maximum":4294967295},"number":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"required":["number"]}},"required":["port"]}},"egress":{"type":"array","items":{"type":"object","properties":{"port":{"type":"object","properties":{"name":{"type":"string"},"protocol":{"type":"string"},"targetPort":{"type":"integer","minimum":0,"maximum":4294967295},"number":{"type":"integer","minimum":-2147483648,"maximum":2147483647}}},"bind":{"type":"string"},"captureMode":{"type":"string","enum":["DEFAULT","IPTABLES","NONE"]},"hosts":{"minItems":1,"type":"array","items":{"type":"string"}}},"required":["hosts"]}},"inboundConnectionPool":{"type":"object","properties":{"tcp":{"type":"object","properties":{"maxConnections":{"type":"integer","minimum":0,"maximum":2147483647},"connectTimeout":{"type":"string"},"tcpKeepalive":{"type":"object","properties":{"time":{"type":"string"},"interval":{"type":"string"},"probes":{"type":"integer","minimum":0,"maximum":4294967295}}},"maxConnectionDuration":{"type":"string"},"idleTimeout":{"type":"string"}}},"http":{"type":"object","properties":{"http1MaxPendingRequests":{"type":"integer","minimum":0,"maximum":2147483647},"http2MaxRequests":{"type":"integer","minimum":0,"maximum":2147483647},"maxRequestsPerConnection":{"type":"integer","minimum":0,"maximum":2147483647},"maxRetries":{"type":"integer","minimum":0,"maximum":2147483647},"idleTimeout":{"type":"string"},"h2UpgradePolicy":{"type":"string","enum":["DEFAULT","DO_NOT_UPGRADE","UPGRADE"]},"useClientProtocol":{"type":"boolean"},"maxConcurrentStreams":{"type":"integer","minimum":0,"maximum":2147483647},"http2KeepAlive":{"type":"object","properties":{"interval":{"type":"string"},"timeout":{"type":"string"}},"required":["interval","timeout"]}}}}},"outboundTrafficPolicy":{"type":"object","properties":{"mode":{"type":"string","enum":["REGISTRY_ONLY","ALLOW_ANY"]},"egressProxy":{"type":"object","properties":{"subset":{"type":"string"},"port":{"type":"object","properties":{"number":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"required":["number"]},"host":{"type":"string"}},"required":["host"]}}}}},"status":{"type":"object","x-kubernetes-preserve-unknown-fields":true}}}}},{"name":"v1alpha3","served":true,"storage":false,"subresources":{"status":{}},"additionalPrinterColumns":[{"name":"Age","type":"date","jsonPath":".metadata.creationTimestamp"}],"schema":{"openAPIV3Schema":{"type":"object","properties":{"spec":{"type":"object","properties":{"workloadSelector":{"type":"object","properties":{"labels":{"type":"object","additionalProperties":{"type":"string","maxLength":63}}}},"ingress":{"type":"array","items":{"type":"object","properties":{"bind":{"type":"string"},"captureMode":{"type":"string","enum":["DEFAULT","IPTABLES","NONE"]},"defaultEndpoint":{"type":"string"},"tls":{"type":"object","properties":{"serverCertificate":{"type":"string"},"privateKey":{"type":"string"},"caCertificates":{"type":"string"},"httpsRedirect":{"type":"boolean"},"mode":{"type":"string","enum":["PASSTHROUGH","SIMPLE","MUTUAL","AUTO_PASSTHROUGH","ISTIO_MUTUAL","OPTIONAL_MUTUAL"]},"caCrl":{"type":"string"},"credentialName":{"type":"string"},"credentialNames":{"minItems":1,"maxItems":2,"type":"array","items":{"type":"string"}},"caCertCredentialName":{"type":"string"},"tlsCertificates":{"minItems":1,"maxItems":2,"type":"array","items":{"type":"object","properties":{"serverCertificate":{"type":"string"},"privateKey":{"type":"string"},"caCertificates":{"type":"string"}}}},"subjectAltNames":{"type":"array","items":{"type":"string"}},"verifyCertificateSpki":{"type":"array","items":{"type":"string"}},"verifyCertificateHash":{"type":"array","items":{"type":"string"}},"minProtocolVersion":{"type":"string","enum":["TLS_AUTO","TLSV1_0","TLSV1_1","TLSV1_2","TLSV1_3"]},"maxProtocolVersion":{"type":"string","enum":["TLS_AUTO","TLSV1_0","TLSV1_1","TLSV1_2","TLSV1_3"]},"cipherSuites":{"type":"array","items":{"type":"string"}},"insecureSkipVerify":{"type":"boolean"}}},"connectionPool":{"type":"object","properties":{"tcp":{"type":"object","properties":{"maxConnections":{"type":"integer","minimum":0,"maximum":2147483647},"connectTimeout":{"type":"string"},"tcpKeepalive":{"type":"object","properties":{"time":{"type":"string"},"interval":{"type":"string"},"probes":{"type":"integer","minimum":0,"maximum":4294967295}}},"maxConnectionDuration":{"type":"string"},"idleTimeout":{"type":"string"}}},"http":{"type":"object","properties":{"http1MaxPendingRequests":{"type":"integer","minimum":0,"maximum":2147483647},"http2MaxRequests":{"type":"integer","minimum":0,"maximum":2147483647},"maxRequestsPerConnection":{"type":"integer","minimum":0,"maximum":2147483647},"maxRetries":{"type":"integer","minimum":0,"maximum":2147483647},"idleTimeout":{"type":"string"},"h2UpgradePolicy":{"type":"string","enum":["DEFAULT","DO_NOT_UPGRADE","UPGRADE"]},"useClientProtocol":{"type":"boolean"},"maxConcurrentStreams":{"type":"integer","minimum":0,"maximum":2147483647},"http2KeepAlive":{"type":"object","properties":{"interval":{"type":"string"},"timeout":{"type":"string"}},"required":["interval","timeout"]}}}}},"port":{"type":"object","properties":{"name":{"type":"string"},"protocol":{"type":"string"},"targetPort":{"type":"integer","minimum":0,"maximum":4294967295},"number":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"required":["number"]}},"required":["port"]}},"egress":{"type":"array","items":{"type":"object","properties":{"port":{"type":"object","properties":{"name":{"type":"string"},"protocol":{"type":"string"},"targetPort":{"type":"integer","minimum":0,"maximum":4294967295},"number":{"type":"integer","minimum":-2147483648,"maximum":2147483647}}},"bind":{"type":"string"},"captureMode":{"type":"string","enum":["DEFAULT","IPTABLES","NONE"]},"hosts":{"minItems":1,"type":"array","items":{"type":"string"}}},"required":["hosts"]}},"inboundConnectionPool":{"type":"object","properties":{"tcp":{"type":"object","properties":{"maxConnections":{"type":"integer","minimum":0,"maximum":2147483647},"connectTimeout":{"type":"string"},"tcpKeepalive":{"type":"object","properties":{"time":{"type":"string"},"interval":{"type":"string"},"probes":{"type":"integer","minimum":0,"maximum":4294967295}}},"maxConnectionDuration":{"type":"string"},"idleTimeout":{"type":"string"}}},"http":{"type":"object","properties":{"http1MaxPendingRequests":{"type":"integer","minimum":0,"maximum":2147483647},"http2MaxRequests":{"type":"integer","minimum":0,"maximum":2147483647},"maxRequestsPerConnection":{"type":"integer","minimum":0,"maximum":2147483647},"maxRetries":{"type":"integer","minimum":0,"maximum":2147483647},"idleTimeout":{"type":"string"},"h2UpgradePolicy":{"type":"string","enum":["DEFAULT","DO_NOT_UPGRADE","UPGRADE"]},"useClientProtocol":{"type":"boolean"},"maxConcurrentStreams":{"type":"integer","minimum":0,"maximum":2147483647},"http2KeepAlive":{"type":"object","properties":{"interval":{"type":"string"},"timeout":{"type":"string"}},"required":["interval","timeout"]}}}}},"outboundTrafficPolicy":{"type":"object","properties":{"mode":{"type":"string","enum":["REGISTRY_ONLY","ALLOW_ANY"]},"egressProxy":{"type":"object","properties":{"subset":{"type":"string"},"port":{"type":"object","properties":{"number":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"required":["number"]},"host":{"type":"string"}},"required":["host"]}}}}},"status":{"type":"object","x-kubernetes-preserve-unknown-fields":true}}}}}]}
+{{- end }}
+{{- $present := lookup "apiextensions.k8s.io/v1" "CustomResourceDefinition" "" "authorizationpolicies.security.istio.io" }}
+{{- if and (or (not $present) (eq (dig "metadata" "annotations" "meta.helm.sh/release-name" "" $present) .Release.Name)) (not $v.besideIstio) }}
+---
+apiVersion: "apiextensions.k8s.io/v1"
+kind: "CustomResourceDefinition"
+metadata: {"name":"authorizationpolicies.security.istio.io","labels":{"app.kubernetes.io/part-of":"weft","app.kubernetes.io/version":"0.1.0"},"annotations":{"helm.sh/resource-policy":"keep"}}
+spec: {"group":"security.istio.io","scope":"Namespaced","names":{"kind":"AuthorizationPolicy","listKind":"AuthorizationPolicyList","plural":"authorizationpolicies","singular":"authorizationpolicy","shortNames":["ap"],"categories":["weft","istio-io"]},"versions":[{"name":"v1","served":true,"storage":true,"subresources":{"status":{}},"additionalPrinterColumns":[{"name":"Action","type":"string","jsonPath":".spec.action"},{"name":"Age","type":"date","jsonPath":".metadata.creationTimestamp"}],"schema":{"openAPIV3Schema":{"type":"object","properties":{"spec":{"type":"object","properties":{"selector":{"type":"object","properties":{"matchLabels":{"type":"object","additionalProperties":{"type":"string","maxLength":63}}}},"targetRef":{"type":"object","properties":{"group":{"type":"string"},"namespace":{"type":"string"},"kind":{"type":"string"},"name":{"type":"string","minLength":1,"maxLength":253}},"required":["kind","name"]},"targetRefs":{"maxItems":16,"type":"array","items":{"type":"object","properties":{"group":{"type":"string"},"namespace":{"type":"string"},"kind":{"type":"string"},"name":{"type":"string","minLength":1,"maxLength":253}},"required":["kind","name"]}},"action":{"type":"string","enum":["ALLOW","DENY","AUDIT","CUSTOM"]},"provider":{"type":"object","properties":{"name":{"type":"string"}}},"rules":{"maxItems":512,"type":"array","items":{"type":"object","properties":{"from":{"minItems":1,"maxItems":512,"type":"array","items":{"type":"object","properties":{"source":{"type":"object","properties":{"principals":{"type":"array","items":{"type":"string","minLength":1}},"notPrincipals":{"type":"array","items":{"type":"string","minLength":1}},"requestPrincipals":{"type":"array","items":{"type":"string","minLength":1}},"notRequestPrincipals":{"type":"array","items":{"type":"string","minLength":1}},"namespaces":{"type":"array","items":{"type":"string","minLength":1}},"notNamespaces":{"type":"array","items":{"type":"string","minLength":1}},"serviceAccounts":{"maxItems":16,"type":"array","items":{"type":"string"}},"notServiceAccounts":{"maxItems":16,"type":"array","items":{"type":"string"}},"trustDomains":{"type":"array","items":{"type":"string"}},"notTrustDomains":{"type":"array","items":{"type":"string"}},"ipBlocks":{"type":"array","items":{"type":"string"}},"notIpBlocks":{"type":"array","items":{"type":"string"}},"remoteIpBlocks":{"type":"array","items":{"type":"string"}},"notRemoteIpBlocks":{"type":"array","items":{"type":"string"}}}}},"required":["source"]}},"to":{"minItems":1,"type":"array","items":{"type":"object","properties":{"operation":{"type":"object","properties":{"hosts":{"type":"array","items":{"type":"string","minLength":1}},"notHosts":{"type":"array","items":{"type":"string","minLength":1}},"ports":{"type":"array","items":{"type":"string"}},"notPorts":{"type":"array","items":{"type":"string"}},"methods":{"type":"array","items":{"type":"string","minLength":1}},"notMethods":{"type":"array","items":{"type":"string","minLength":1}},"paths":{"type":"array","items":{"type":"string","minLength":1}},"notPaths":{"type":"array","items":{"type":"string","minLength":1}}}}},"required":["operation"]}},"when":{"type":"array","items":{"type":"object","properties":{"values":{"type":"array","items":{"type":"string","minLength":1}},"notValues":{"type":"array","items":{"type":"string","minLength":1}},"key":{"type":"string"}},"required":["key"]}}}}}}},"status":{"type":"object","x-kubernetes-preserve-unknown-fields":true}}}}},{"name":"v1beta1","served":true,"storage":false,"subresources":{"status":{}},"additionalPrinterColumns":[{"name":"Action","type":"string","jsonPath":".spec.action"},{"name":"Age","type":"date","jsonPath":".metadata.creationTimestamp"}],"schema":{"openAPIV3Schema":{"type":"object","properties":{"spec":{"type":"object","properties":{"selector":{"type":"object","properties":{"matchLabels":{"type":"object","additionalProperties":{"type":"string","maxLength":63}}}},"targetRef":{"type":"object","properties":{"group":{"type":"string"},"namespace":{"type":"string"},"kind":{"type":"string"},"name":{"type":"string","minLength":1,"maxLength":253}},"required":["kind","name"]},"targetRefs":{"maxItems":16,"type":"array","items":{"type":"object","properties":{"group":{"type":"string"},"namespace":{"type":"string"},"kind":{"type":"string"},"name":{"type":"string","minLength":1,"maxLength":253}},"required":["kind","name"]}},"action":{"type":"string","enum":["ALLOW","DENY","AUDIT","CUSTOM"]},"provider":{"type":"object","properties":{"name":{"type":"string"}}},"rules":{"maxItems":512,"type":"array","items":{"type":"object","properties":{"from":{"minItems":1,"maxItems":512,"type":"array","items":{"type":"object","properties":{"source":{"type":"object","properties":{"principals":{"type":"array","items":{"type":"string","minLength":1}},"notPrincipals":{"type":"array","items":{"type":"string","minLength":1}},"requestPrincipals":{"type":"array","items":{"type":"string","minLength":1}},"notRequestPrincipals":{"type":"array","items":{"type":"string","minLength":1}},"namespaces":{"type":"array","items":{"type":"string","minLength":1}},"notNamespaces":{"type":"array","items":{"type":"string","minLength":1}},"serviceAccounts":{"maxItems":16,"type":"array","items":{"type":"string"}},"notServiceAccounts":{"maxItems":16,"type":"array","items":{"type":"string"}},"trustDomains":{"type":"array","items":{"type":"string"}},"notTrustDomains":{"type":"array","items":{"type":"string"}},"ipBlocks":{"type":"array","items":{"type":"string"}},"notIpBlocks":{"type":"array","items":{"type":"string"}},"remoteIpBlocks":{"type":"array","items":{"type":"string"}},"notRemoteIpBlocks":{"type":"array","items":{"type":"string"}}}}},"required":["source"]}},"to":{"minItems":1,"type":"array","items":{"type":"object","properties":{"operation":{"type":"object","properties":{"hosts":{"type":"array","items":{"type":"string","minLength":1}},"notHosts":{"type":"array","items":{"type":"string","minLength":1}},"ports":{"type":"array","items":{"type":"string"}},"notPorts":{"type":"array","items":{"type":"string"}},"methods":{"type":"array","items":{"type":"string","minLength":1}},"notMethods":{"type":"array","items":{"type":"string","minLength":1}},"paths":{"type":"array","items":{"type":"string","minLength":1}},"notPaths":{"type":"array","items":{"type":"string","minLength":1}}}}},"required":["operation"]}},"when":{"type":"array","items":{"type":"object","properties":{"values":{"type":"array","items":{"type":"string","minLength":1}},"notValues":{"type":"array","items":{"type":"string","minLength":1}},"key":{"type":"string"}},"required":["key"]}}}}}}},"status":{"type":"object","x-kubernetes-preserve-unknown-fields":true}}}}}]}
+{{- end }}
+{{- $present := lookup "apiextensions.k8s.io/v1" "CustomResourceDefinition" "" "peerauthentications.security.istio.io" }}
+{{- if and (or (not $present) (eq (dig "metadata" "annotations" "meta.helm.sh/release-name" "" $present) .Release.Name)) (not $v.besideIstio) }}
+---
+apiVersion: "apiextensions.k8s.io/v1"
+kind: "CustomResourceDefinition"
+metadata: {"name":"peerauthentications.security.istio.io","labels":{"app.kubernetes.io/part-of":"weft","app.kubernetes.io/version":"0.1.0"},"annotations":{"helm.sh/resource-policy":"keep"}}
+spec: {"group":"security.istio.io","scope":"Namespaced","names":{"kind":"PeerAuthentication","listKind":"PeerAuthenticationList","plural":"peerauthentications","singular":"peerauthentication","shortNames":["pa"],"categories":["weft","istio-io"]},"versions":[{"name":"v1","served":true,"storage":true,"subresources":{"status":{}},"additionalPrinterColumns":[{"name":"Mode","type":"string","jsonPath":".spec.mtls.mode"},{"name":"Age","type":"date","jsonPath":".metadata.creationTimestamp"}],"schema":{"openAPIV3Schema":{"type":"object","properties":{"spec":{"type":"object","properties":{"selector":{"type":"object","properties":{"matchLabels":{"type":"object","additionalProperties":{"type":"string","maxLength":63}}}},"mtls":{"type":"object","properties":{"mode":{"type":"string","enum":["UNSET","DISABLE","PERMISSIVE","STRICT"]}}},"portLevelMtls":{"type":"object","additionalProperties":{"type":"object","properties":{"mode":{"type":"string","enum":["UNSET","DISABLE","PERMISSIVE","STRICT"]}}}}}},"status":{"type":"object","x-kubernetes-preserve-unknown-fields":true}}}}},{"name":"v1beta1","served":true,"storage":false,"subresources":{"status":{}},"additionalPrinterColumns":[{"name":"Mode","type":"string","jsonPath":".spec.mtls.mode"},{"name":"Age","type":"date","jsonPath":".metadata.creationTimestamp"}],"schema":{"openAPIV3Schema":{"type":"object","properties":{"spec":{"type":"object","properties":{"selector":{"type":"object","properties":{"matchLabels":{"type":"object","additionalProperties":{"type":"string","maxLength":63}}}},"mtls":{"type":"object","properties":{"mode":{"type":"string","enum":["UNSET","DISABLE","PERMISSIVE","STRICT"]}}},"portLevelMtls":{"type":"object","additionalProperties":{"type":"object","properties":{"mode":{"type":"string","enum":["UNSET","DISABLE","PERMISSIVE","STRICT"]}}}}}},"status":{"type":"object","x-kubernetes-preserve-unknown-fields":true}}}}}]}
+{{- end }}
+{{- $present := lookup "apiextensions.k8s.io/v1" "CustomResourceDefinition" "" "requestauthentications.security.istio.io" }}
+{{- if and (or (not $present) (eq (dig "metadata" "annotations" "meta.helm.sh/release-name" "" $present) .Release.Name)) (not $v.besideIstio) }}
+---
+apiVersion: "apiextensions.k8s.io/v1"
+kind: "CustomResourceDefinition"
+metadata: {"name":"requestauthentications.security.istio.io","labels":{"app.kubernetes.io/part-of":"weft","app.kubernetes.io/version":"0.1.0"},"annotations":{"helm.sh/resource-policy":"keep"}}
+spec: {"group":"security.istio.io","scope":"Namespaced","names":{"kind":"RequestAuthentication","listKind":"RequestAuthenticationList","plural":"requestauthentications","singular":"requestauthentication","shortNames":["ra"],"categories":["weft","istio-io"]},"versions":[{"name":"v1","served":true,"storage":true,"subresources":{"status":{}},"additionalPrinterColumns":[{"name":"Age","type":"date","jsonPath":".metadata.creationTimestamp"}],"schema":{"openAPIV3Schema":{"type":"object","properties":{"spec":{"type":"object","properties":{"selector":{"type":"object","properties":{"matchLabels":{"type":"object","additionalProperties":{"type":"string","maxLength":63}}}},"targetRef":{"type":"object","properties":{"group":{"type":"string"},"namespace":{"type":"string"},"kind":{"type":"string"},"name":{"type":"string","minLength":1,"maxLength":253}},"required":["kind","name"]},"targetRefs":{"maxItems":16,"type":"array","items":{"type":"object","properties":{"group":{"type":"string"},"namespace":{"type":"string"},"kind":{"type":"string"},"name":{"type":"string","minLength":1,"maxLength":253}},"required":["kind","name"]}},"jwtRules":{"maxItems":4096,"type":"array","items":{"type":"object","properties":{"issuer":{"type":"string","minLength":1},"audiences":{"type":"array","items":{"type":"string","minLength":1}},"jwksUri":{"type":"string","maxLength":2048},"jwks_uri":{"type":"string","maxLength":2048},"jwks":{"type":"string"},"fromHeaders":{"type":"array","items":{"type":"object","properties":{"prefix":{"type":"string"},"name":{"type":"string"}},"required":["name"]}},"fromParams":{"type":"array","items":{"type":"string","minLength":1}},"fromCookies":{"type":"array","items":{"type":"string","minLength":1}},"outputPayloadToHeader":{"type":"string"},"forwardOriginalToken":{"type":"boolean"},"outputClaimToHeaders":{"type":"array","items":{"type":"object","properties":{"header":{"type":"string"},"claim":{"type":"string","minLength":1}},"required":["header","claim"]}},"timeout":{"type":"string"},"spaceDelimitedClaims":{"maxItems":64,"type":"array","items":{"type":"string","minLength":1}}}}}}},"status":{"type":"object","x-kubernetes-preserve-unknown-fields":true}}}}},{"name":"v1beta1","served":true,"storage":false,"subresources":{"status":{}},"additionalPrinterColumns":[{"name":"Age","type":"date","jsonPath":".metadata.creationTimestamp"}],"schema":{"openAPIV3Schema":{"type":"object","properties":{"spec":{"type":"object","properties":{"selector":{"type":"object","properties":{"matchLabels":{"type":"object","additionalProperties":{"type":"string","maxLength":63}}}},"targetRef":{"type":"object","properties":{"group":{"type":"string"},"namespace":{"type":"string"},"kind":{"type":"string"},"name":{"type":"string","minLength":1,"maxLength":253}},"required":["kind","name"]},"targetRefs":{"maxItems":16,"type":"array","items":{"type":"object","properties":{"group":{"type":"string"},"namespace":{"type":"string"},"kind":{"type":"string"},"name":{"type":"string","minLength":1,"maxLength":253}},"required":["kind","name"]}},"jwtRules":{"maxItems":4096,"type":"array","items":{"type":"object","properties":{"issuer":{"type":"string","minLength":1},"audiences":{"type":"array","items":{"type":"string","minLength":1}},"jwksUri":{"type":"string","maxLength":2048},"jwks_uri":{"type":"string","maxLength":2048},"jwks":{"type":"string"},"fromHeaders":{"type":"array","items":{"type":"object","properties":{"prefix":{"type":"string"},"name":{"type":"string"}},"required":["name"]}},"fromParams":{"type":"array","items":{"type":"string","minLength":1}},"fromCookies":{"type":"array","items":{"type":"string","minLength":1}},"outputPayloadToHeader":{"type":"string"},"forwardOriginalToken":{"type":"boolean"},"outputClaimToHeaders":{"type":"array","items":{"type":"object","properties":{"header":{"type":"string"},"claim":{"type":"string","minLength":1}},"required":["header","claim"]}},"timeout":{"type":"string"},"spaceDelimitedClaims":{"maxItems":64,"type":"array","items":{"type":"string","minLength":1}}}}}}},"status":{"type":"object","x-kubernetes-preserve-unknown-fields":true}}}}}]}
+{{- end }}
+{{- $present := lookup "apiextensions.k8s.io/v1" "CustomResourceDefinition" "" "telemetries.telemetry.istio.io" }}
+{{- if and (or (not $present) (eq (dig "metadata" "annotations" "meta.helm.sh/release-name" "" $present) .Release.Name)) (not $v.besideIstio) }}
+---
+apiVersion: "apiextensions.k8s.io/v1"
+kind: "CustomResourceDefinition"
+metadata: {"name":"telemetries.telemetry.istio.io","labels":{"app.kubernetes.io/part-of":"weft","app.kubernetes.io/version":"0.1.0"},"annotations":{"helm.sh/resource-policy":"keep"}}
+spec: {"group":"telemetry.istio.io","scope":"Namespaced","names":{"kind":"Telemetry","listKind":"TelemetryList","plural":"telemetries","singular":"telemetry","shortNames":["telemetry"],"categories":["weft","istio-io"]},"versions":[{"name":"v1","served":true,"storage":true,"subresources":{"status":{}},"additionalPrinterColumns":[{"name":"Age","type":"date","jsonPath":".metadata.creationTimestamp"}],"schema":{"openAPIV3Schema":{"type":"object","properties":{"spec":{"type":"object","properties":{"selector":{"type":"object","properties":{"matchLabels":{"type":"object","additionalProperties":{"type":"string","maxLength":63}}}},"targetRef":{"type":"object","properties":{"group":{"type":"string"},"namespace":{"type":"string"},"kind":{"type":"string"},"name":{"type":"string","minLength":1,"maxLength":253}},"required":["kind","name"]},"targetRefs":{"maxItems":16,"type":"array","items":{"type":"object","properties":{"group":{"type":"string"},"namespace":{"type":"string"},"kind":{"type":"string"},"name":{"type":"string","minLength":1,"maxLength":253}},"required":["kind","name"]}},"tracing":{"type":"array","items":{"type":"object","properties":{"match":{"type":"object","properties":{"mode":{"type":"string","enum":["CLIENT_AND_SERVER","CLIENT","SERVER"]}}},"providers":{"type":"array","items":{"type":"object","properties":{"name":{"type":"string","minLength":1}},"required":["name"]}},"randomSamplingPercentage":{"type":"number","minimum":0,"maximum":100},"disableSpanReporting":{"type":"boolean"},"disableContextPropagation":{"type":"boolean"},"customTags":{"type":"object","additionalProperties":{"type":"object","properties":{"literal":{"type":"object","properties":{"value":{"type":"string","minLength":1}},"required":["value"]},"environment":{"type":"object","properties":{"defaultValue":{"type":"string"},"name":{"type":"string","minLength":1}},"required":["name"]},"header":{"type":"object","properties":{"defaultValue":{"type":"string"},"name":{"type":"string","minLength":1}},"required":["name"]},"formatter":{"type":"object","properties":{"value":{"type":"string","minLength":1}},"required":["value"]}}}},"useRequestIdForTraceSampling":{"type":"boolean"},"enableIstioTags":{"type":"boolean"}}}},"metrics":{"type":"array","items":{"type":"object","properties":{"providers":{"type":"array","items":{"type":"object","properties":{"name":{"type":"string","minLength":1}},"required":["name"]}},"overrides":{"type":"array","items":{"type":"object","properties":{"match":{"type":"object","properties":{"metric":{"type":"string","enum":["ALL_METRICS","REQUEST_COUNT","REQUEST_DURATION","REQUEST_SIZE","RESPONSE_SIZE","TCP_OPENED_CONNECTIONS","TCP_CLOSED_CONNECTIONS","TCP_SENT_BYTES","TCP_RECEIVED_BYTES","GRPC_REQUEST_MESSAGES","GRPC_RESPONSE_MESSAGES"]},"customMetric":{"type":"string","minLength":1},"mode":{"type":"string","enum":["CLIENT_AND_SERVER","CLIENT","SERVER"]}}},"disabled":{"type":"boolean"},"tagOverrides":{"type":"object","additionalProperties":{"type":"object","properties":{"operation":{"type":"string","enum":["UPSERT","REMOVE"]},"value":{"type":"string"}}}}}}},"reportingInterval":{"type":"string"}}}},"accessLogging":{"type":"array","items":{"type":"object","properties":{"match":{"type":"object","properties":{"mode":{"type":"string","enum":["CLIENT_AND_SERVER","CLIENT","SERVER"]}}},"providers":{"type":"array","items":{"type":"object","properties":{"name":{"type":"string","minLength":1}},"required":["name"]}},"disabled":{"type":"boolean"},"filter":{"type":"object","properties":{"expression":{"type":"string"}}}}}}}},"status":{"type":"object","x-kubernetes-preserve-unknown-fields":true}}}}},{"name":"v1alpha1","served":true,"storage":false,"subresources":{"status":{}},"additionalPrinterColumns":[{"name":"Age","type":"date","jsonPath":".metadata.creationTimestamp"}],"schema":{"openAPIV3Schema":{"type":"object","properties":{"spec":{"type":"object","properties":{"selector":{"type":"object","properties":{"matchLabels":{"type":"object","additionalProperties":{"type":"string","maxLength":63}}}},"targetRef":{"type":"object","properties":{"group":{"type":"string"},"namespace":{"type":"string"},"kind":{"type":"string"},"name":{"type":"string","minLength":1,"maxLength":253}},"required":["kind","name"]},"targetRefs":{"maxItems":16,"type":"array","items":{"type":"object","properties":{"group":{"type":"string"},"namespace":{"type":"string"},"kind":{"type":"string"},"name":{"type":"string","minLength":1,"maxLength":253}},"required":["kind","name"]}},"tracing":{"type":"array","items":{"type":"object","properties":{"match":{"type":"object","properties":{"mode":{"type":"string","enum":["CLIENT_AND_SERVER","CLIENT","SERVER"]}}},"providers":{"type":"array","items":{"type":"object","properties":{"name":{"type":"string","minLength":1}},"required":["name"]}},"randomSamplingPercentage":{"type":"number","minimum":0,"maximum":100},"disableSpanReporting":{"type":"boolean"},"disableContextPropagation":{"type":"boolean"},"customTags":{"type":"object","additionalProperties":{"type":"object","properties":{"literal":{"type":"object","properties":{"value":{"type":"string","minLength":1}},"required":["value"]},"environment":{"type":"object","properties":{"defaultValue":{"type":"string"},"name":{"type":"string","minLength":1}},"required":["name"]},"header":{"type":"object","properties":{"defaultValue":{"type":"string"},"name":{"type":"string","minLength":1}},"required":["name"]},"formatter":{"type":"object","properties":{"value":{"type":"string","minLength":1}},"required":["value"]}}}},"useRequestIdForTraceSampling":{"type":"boolean"},"enableIstioTags":{"type":"boolean"}}}},"metrics":{"type":"array","items":{"type":"object","properties":{"providers":{"type":"array","items":{"type":"object","properties":{"name":{"type":"string","minLength":1}},"required":["name"]}},"overrides":{"type":"array","items":{"type":"object","properties":{"match":{"type":"object","properties":{"metric":{"type":"string","enum":["ALL_METRICS","REQUEST_COUNT","REQUEST_DURATION","REQUEST_SIZE","RESPONSE_SIZE","TCP_OPENED_CONNECTIONS","TCP_CLOSED_CONNECTIONS","TCP_SENT_BYTES","TCP_RECEIVED_BYTES","GRPC_REQUEST_MESSAGES","GRPC_RESPONSE_MESSAGES"]},"customMetric":{"type":"string","minLength":1},"mode":{"type":"string","enum":["CLIENT_AND_SERVER","CLIENT","SERVER"]}}},"disabled":{"type":"boolean"},"tagOverrides":{"type":"object","additionalProperties":{"type":"object","properties":{"operation":{"type":"string","enum":["UPSERT","REMOVE"]},"value":{"type":"string"}}}}}}},"reportingInterval":{"type":"string"}}}},"accessLogging":{"type":"array","items":{"type":"object","properties":{"match":{"type":"object","properties":{"mode":{"type":"string","enum":["CLIENT_AND_SERVER","CLIENT","SERVER"]}}},"providers":{"type":"array","items":{"type":"object","properties":{"name":{"type":"string","minLength":1}},"required":["name"]}},"disabled":{"type":"boolean"},"filter":{"type":"object","properties":{"expression":{"type":"string"}}}}}}}},"status":{"type":"object","x-kubernetes-preserve-unknown-fields":true}}}}}]}
+{{- end }}
+{{- $present := lookup "apiextensions.k8s.io/v1" "CustomResourceDefinition" "" "sessionpolicies.weft.mesh" }}
+{{- if and (or (not $present) (eq (dig "metadata" "annotations" "meta.helm.sh/release-name" "" $present) .Release.Name)) }}
+---
+apiVersion: "apiextensions.k8s.io/v1"
+kind: "CustomResourceDefinition"
+metadata: {"name":"sessionpolicies.weft.mesh","labels":{"app.kubernetes.io/part-of":"weft","app.kubernetes.io/version":"0.1.0"},"annotations":{"helm.sh/resource-policy":"keep"}}
+spec: {"group":"weft.mesh","scope":"Namespaced","names":{"kind":"SessionPolicy","listKind":"SessionPolicyList","plural":"sessionpolicies","singular":"sessionpolicy","categories":["weft"]},"versions":[{"name":"v1alpha1","served":true,"storage":true,"subresources":{"status":{}},"additionalPrinterColumns":[{"name":"Host","type":"string","jsonPath":".spec.host"},{"name":"Mode","type":"string","jsonPath":".spec.mode"},{"name":"Age","type":"date","jsonPath":".metadata.creationTimestamp"}],"schema":{"openAPIV3Schema":{"type":"object","required":["spec"],"properties":{"spec":{"type":"object","properties":{"cookie":{"type":"object","properties":{"name":{"type":"string"},"path":{"type":"string"},"domain":{"type":"string"},"maxAge":{"type":"integer","minimum":1,"maximum":2147483647},"secure":{"type":"boolean"},"httpOnly":{"type":"boolean"},"sameSite":{"type":"string","enum":["Lax","Strict","None"]}}},"applicationCookie":{"type":"string"},"idleTimeout":{"type":"string"},"fallback":{"type":"boolean"},"host":{"type":"string"},"mode":{"type":"string","enum":["BalancerCookie","ApplicationCookie","SourceIP"]}},"required":["host","mode"]},"status":{"type":"object","x-kubernetes-preserve-unknown-fields":true}}}}}]}
+{{- end }}
+{{- $present := lookup "apiextensions.k8s.io/v1" "CustomResourceDefinition" "" "ratelimits.weft.mesh" }}
+{{- if and (or (not $present) (eq (dig "metadata" "annotations" "meta.helm.sh/release-name" "" $present) .Release.Name)) }}
+---
+apiVersion: "apiextensions.k8s.io/v1"
+kind: "CustomResourceDefinition"
+metadata: {"name":"ratelimits.weft.mesh","labels":{"app.kubernetes.io/part-of":"weft","app.kubernetes.io/version":"0.1.0"},"annotations":{"helm.sh/resource-policy":"keep"}}
+spec: {"group":"weft.mesh","scope":"Namespaced","names":{"kind":"RateLimit","listKind":"RateLimitList","plural":"ratelimits","singular":"ratelimit","categories":["weft"]},"versions":[{"name":"v1alpha1","served":true,"storage":true,"subresources":{"status":{}},"additionalPrinterColumns":[{"name":"Age","type":"date","jsonPath":".metadata.creationTimestamp"}],"schema":{"openAPIV3Schema":{"type":"object","required":["spec"],"properties":{"spec":{"type":"object","properties":{"selector":{"type":"object","properties":{"matchLabels":{"type":"object","additionalProperties":{"type":"string","maxLength":63}}}},"limits":{"minItems":1,"maxItems":64,"type":"array","items":{"type":"object","properties":{"match":{"type":"array","items":{"type":"object","properties":{"name":{"type":"string"},"uri":{"type":"object","properties":{"exact":{"type":"string"},"prefix":{"type":"string"},"regex":{"type":"string"}}},"ignoreUriCase":{"type":"boolean"},"scheme":{"type":"object","properties":{"exact":{"type":"string"},"prefix":{"type":"string","minLength":1},"regex":{"type":"string"}}},"method":{"type":"object","properties":{"exact":{"type":"string"},"prefix":{"type":"string","minLength":1},"regex":{"type":"string"}}},"authority":{"type":"object","properties":{"exact":{"type":"string"},"prefix":{"type":"string","minLength":1},"regex":{"type":"string"}}},"headers":{"type":"object","additionalProperties":{"type":"object","properties":{"exact":{"type":"string"},"prefix":{"type":"string","minLength":1},"regex":{"type":"string"}}}},"withoutHeaders":{"type":"object","additionalProperties":{"type":"object","properties":{"exact":{"type":"string"},"prefix":{"type":"string","minLength":1},"regex":{"type":"string"}}}},"queryParams":{"type":"object","additionalProperties":{"type":"object","properties":{"exact":{"type":"string"},"prefix":{"type":"string","minLength":1},"regex":{"type":"string"}}}}}}},"burst":{"type":"integer","minimum":1,"maximum":2147483647},"key":{"type":"object","properties":{"identity":{"type":"boolean","enum":[true]},"address":{"type":"boolean","enum":[true]},"header":{"type":"string"}}},"requests":{"type":"integer","minimum":1,"maximum":2147483647},"per":{"type":"string"}},"required":["requests","per"]}}},"required":["limits"]},"status":{"type":"object","x-kubernetes-preserve-unknown-fields":true}}}}}]}
+{{- end }}

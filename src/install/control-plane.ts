@@ -1,0 +1,120 @@
+// The template of the control plane: its account and rights, its pods, and the Service in front of them.
+import { PORTS } from '../base/ports.ts';
+import { INJECT } from '../kube/injection.ts';
+import { clusterRules, controlPlaneService, namespaceRules, SERVICE_PORTS } from '../kube/installation.ts';
+import { KINDS } from '../resources/registry.ts';
+import { INSTALLATION, WEFT_LABELS } from './labels.ts';
+import { each, ITEM, NAMING_REVISION, text, unless, valueOf, when } from './template.ts';
+
+const RBAC = 'rbac.authorization.k8s.io';
+const NOBODY = 65532;
+export const TRUST_DOMAIN_FLAG = '--trust-domain=';
+
+const name = controlPlaneService(NAMING_REVISION);
+const namespace = text('namespace');
+export const REVISION_LABELS = { ...WEFT_LABELS, [INSTALLATION]: text('revision') };
+const selector = { 'app.kubernetes.io/name': 'weft-controlplane', [INSTALLATION]: text('revision') };
+const clusterWide = { name, labels: { ...REVISION_LABELS, ...selector } };
+const metadata = { ...clusterWide, namespace };
+
+const grant = (kind: 'Role' | 'ClusterRole', where: object, rules: object[]): object[] => [
+  { apiVersion: `${RBAC}/v1`, kind, metadata: where, rules },
+  {
+    apiVersion: `${RBAC}/v1`,
+    kind: `${kind}Binding`,
+    metadata: where,
+    roleRef: { apiGroup: RBAC, kind, name },
+    subjects: [{ kind: 'ServiceAccount', name, namespace }],
+  },
+];
+
+const args = [
+  'controlplane',
+  '--kubernetes',
+  `--namespace=${namespace}`,
+  `--revision=${text('revision')}`,
+  `${TRUST_DOMAIN_FLAG}${text('trustDomain')}`,
+  `--log-level=${text('logLevel')}`,
+  `--image=${text('image')}`,
+  `--image-pull-policy=${text('imagePullPolicy')}`,
+  each('imagePullSecrets', 'name', `--image-pull-secret=${ITEM}`),
+  each('proxy.resources.requests', 'pair', `--proxy-request=${ITEM}`),
+  each('proxy.resources.limits', 'pair', `--proxy-limit=${ITEM}`),
+  `--proxy-log-level=${text('proxy.logLevel')}`,
+  unless('proxy.nativeSidecar', '--no-native-sidecar'),
+  `--injection-policy=${text('injection.policy')}`,
+  each('injection.neverInjectSelector', 'json', `--never-inject-selector=${ITEM}`),
+  each('injection.alwaysInjectSelector', 'json', `--always-inject-selector=${ITEM}`),
+];
+
+const ready = { httpGet: { path: '/ready', port: PORTS.admin }, timeoutSeconds: 5 };
+
+const container = {
+  name: 'controlplane',
+  image: text('image'),
+  imagePullPolicy: text('imagePullPolicy'),
+  command: ['weft'],
+  args,
+  ports: Object.values(SERVICE_PORTS).map((port) => ({ name: port.name, containerPort: port.targetPort })),
+  // No liveness probe: restarting a replica that is slow or cut off from the API server would lose what it still serves.
+  readinessProbe: { ...ready, periodSeconds: 2, failureThreshold: 5 },
+  resources: valueOf('resources'),
+  securityContext: { allowPrivilegeEscalation: false, readOnlyRootFilesystem: true, capabilities: { drop: ['ALL'] } },
+  terminationMessagePolicy: 'FallbackToLogsOnError',
+};
+
+const spreadOver = (topologyKey: string): object => ({
+  topologyKey,
+  maxSkew: 1,
+  whenUnsatisfiable: 'ScheduleAnyway',
+  labelSelector: { matchLabels: selector },
+});
+
+const pod = {
+  metadata: {
+    // Whatever labels its namespace has, it must start while no injector is running.
+    labels: { ...clusterWide.labels, [INJECT]: 'false' },
+    annotations: { 'prometheus.io/scrape': 'true', 'prometheus.io/port': String(PORTS.admin) },
+  },
+  spec: {
+    serviceAccountName: name,
+    enableServiceLinks: false,
+    priorityClassName: when('priorityClassName'),
+    imagePullSecrets: when('imagePullSecrets', [each('imagePullSecrets', 'name', { name: ITEM })]),
+    nodeSelector: when('nodeSelector'),
+    tolerations: when('tolerations'),
+    topologySpreadConstraints: ['kubernetes.io/hostname', 'topology.kubernetes.io/zone'].map(spreadOver),
+    securityContext: {
+      runAsNonRoot: true,
+      runAsUser: NOBODY,
+      runAsGroup: NOBODY,
+      seccompProfile: { type: 'RuntimeDefault' },
+    },
+    containers: [container],
+  },
+};
+
+export const CONTROL_PLANE: object[] = [
+  { apiVersion: 'v1', kind: 'ServiceAccount', metadata },
+  ...grant('ClusterRole', clusterWide, clusterRules(NAMING_REVISION, Object.values(KINDS))),
+  ...grant('Role', metadata, namespaceRules()),
+  { apiVersion: 'v1', kind: 'Service', metadata, spec: { selector, ports: Object.values(SERVICE_PORTS) } },
+  {
+    apiVersion: 'apps/v1',
+    kind: 'Deployment',
+    metadata,
+    spec: {
+      replicas: valueOf('replicas'),
+      selector: { matchLabels: selector },
+      strategy: { type: 'RollingUpdate', rollingUpdate: { maxUnavailable: 0, maxSurge: '100%' } },
+      template: pod,
+    },
+  },
+  {
+    apiVersion: 'policy/v1',
+    kind: 'PodDisruptionBudget',
+    metadata,
+    // Unlike minAvailable, this never blocks the drain of a node that has the only replica.
+    spec: { maxUnavailable: 1, unhealthyPodEvictionPolicy: 'AlwaysAllow', selector: { matchLabels: selector } },
+  },
+];

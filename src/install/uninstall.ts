@@ -1,0 +1,90 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { InputError } from '../base/errors.ts';
+import { parseJsonObject } from '../base/json.ts';
+import type { KubeClient } from '../kube/client.ts';
+import { SIDECAR_STATUS } from '../kube/injection.ts';
+import { ROOT_CERT, SHARED } from '../kube/installation.ts';
+import { API, keyOf, type KubeObject, named } from '../kube/objects.ts';
+import {
+  describe,
+  installedObjects,
+  otherInjectors,
+  type Progress,
+  refuseHelmRelease,
+  revisionOf,
+  typeOf,
+} from './cluster.ts';
+import { INSTALLATION, PART_OF, WEFT_LABELS } from './labels.ts';
+import { POLL_MS } from './readiness.ts';
+import { isIstios, type Manifest } from './shared.ts';
+
+const STOP_TIMEOUT_MS = 60_000;
+const PODS_NAMED = 5;
+
+export interface UninstallOptions {
+  revision: string;
+  /** Where the CA is, if no revision is left to show it. */
+  namespace: string;
+  purge: boolean;
+  progress: Progress;
+}
+
+async function warnOfSidecars(client: KubeClient, { revision, progress }: UninstallOptions): Promise<void> {
+  const names: string[] = [];
+  const running = { labelSelector: 'security.istio.io/tlsMode', fieldSelector: 'status.phase=Running' };
+  for await (const { items } of client.pages<KubeObject>(API.Pod, running)) {
+    for (const { metadata } of items ?? []) {
+      const status = parseJsonObject(metadata.annotations?.[SIDECAR_STATUS] ?? '');
+      if (status?.weft && status.revision === revision && !metadata.deletionTimestamp) names.push(keyOf(metadata));
+    }
+  }
+  if (names.length === 0) return;
+  const more = names.length > PODS_NAMED ? ` and ${names.length - PODS_NAMED} more` : '';
+  progress.warn(
+    `restart the pods that still have this revision's sidecar, which now gets no configuration or certificates: ${names.slice(0, PODS_NAMED).join(', ')}${more}`,
+  );
+}
+
+/** They need their rights to the end, in order to hand over the Lease. */
+async function untilStopped(client: KubeClient, namespace: string | undefined, revision: string): Promise<void> {
+  const selection = { namespace, labelSelector: `${INSTALLATION}=${revision}` };
+  const deadline = Date.now() + STOP_TIMEOUT_MS;
+  while (Date.now() < deadline && (await client.list(API.Pod, selection)).length > 0) await sleep(POLL_MS);
+}
+
+async function purge(client: KubeClient, namespace: string, { revision, progress }: UninstallOptions): Promise<void> {
+  const besideIstio = (await otherInjectors(client, revision)).some(({ istio }) => istio);
+  const labelSelector = `${PART_OF}=${WEFT_LABELS[PART_OF]}`;
+  const definitions = await client.list<Manifest>(API.CustomResourceDefinition, { labelSelector });
+  const doomed: Manifest[] = [
+    ...definitions.filter(({ metadata }) => !(besideIstio && isIstios(metadata.name))),
+    ...(await client.list<Manifest>(API.ConfigMap, named(ROOT_CERT.configMap))),
+    { ...API.Lease, metadata: { namespace, name: SHARED.lease } },
+    { ...API.Secret, metadata: { namespace, name: SHARED.caSecret } },
+  ];
+  for (const object of doomed)
+    if (await client.delete(typeOf(object), object.metadata)) progress.say(`Removed ${describe(object)}`);
+}
+
+export async function uninstall(client: KubeClient, options: UninstallOptions): Promise<void> {
+  const { revision, progress } = options;
+  const installed = await installedObjects(client);
+  const objects = installed.filter((object) => revisionOf(object) === revision);
+  const others = [...new Set(installed.map(revisionOf))].filter((other) => other !== revision).join(', ');
+  refuseHelmRelease(objects, 'uninstall');
+  if (options.purge && others)
+    throw new InputError(`--purge would remove what other revisions need; uninstall them first: ${others}`);
+
+  if (objects.length === 0) progress.say(`Revision ${revision} is not installed.${others && ` Installed: ${others}`}`);
+  else await warnOfSidecars(client, options);
+  for (const object of objects) {
+    await client.delete(typeOf(object), object.metadata);
+    if (object.kind === API.Deployment.kind) await untilStopped(client, object.metadata.namespace, revision);
+    progress.say(`Removed ${describe(object)}`);
+  }
+
+  const namespace = objects.map(({ metadata }) => metadata.namespace).find(Boolean) ?? options.namespace;
+  if (options.purge) await purge(client, namespace, options);
+  else if (objects.length > 0 && !others)
+    progress.say("Your resources, their definitions and the mesh's CA are kept. --purge removes them.");
+}

@@ -1,0 +1,93 @@
+// The template of a revision's admission webhooks. The control plane fills in their `caBundle`.
+import { REVISION, WEBHOOK_PATHS, webhookSelectors } from '../kube/injection.ts';
+import {
+  controlPlaneService,
+  mutatingWebhookConfiguration,
+  SERVICE_PORTS,
+  validatingWebhookConfiguration,
+} from '../kube/installation.ts';
+import { MESH_CONFIG_MAP } from '../resources/kinds/mesh-config.ts';
+import { KINDS } from '../resources/registry.ts';
+import { REVISION_LABELS } from './control-plane.ts';
+import { isIstios, ROOT_NAMESPACE } from './shared.ts';
+import { NAMING_REVISION, text, unless, when } from './template.ts';
+
+const apiVersion = 'admissionregistration.k8s.io/v1';
+const revision = text('revision');
+const WRITES = ['CREATE', 'UPDATE'];
+
+const servedAt = (path: string): object => ({
+  admissionReviewVersions: ['v1'],
+  sideEffects: 'None',
+  failurePolicy: 'Fail',
+  timeoutSeconds: 15,
+  clientConfig: {
+    service: {
+      name: controlPlaneService(NAMING_REVISION),
+      namespace: text('namespace'),
+      port: SERVICE_PORTS.webhooks.port,
+      path,
+    },
+  },
+});
+
+const revisioned = new Set(webhookSelectors(revision, false).map(({ name }) => name));
+
+const injectors = webhookSelectors(revision, true).map((selector) => {
+  const webhook = {
+    ...selector,
+    ...servedAt(WEBHOOK_PATHS.inject),
+    // A container that a later webhook adds needs its probes rewritten too.
+    reinvocationPolicy: 'IfNeeded',
+    rules: [{ operations: ['CREATE'], apiGroups: [''], apiVersions: ['v1'], resources: ['pods'] }],
+  };
+  return revisioned.has(selector.name) ? webhook : when('injection.unrevisioned', webhook);
+});
+
+function rulesFor(wanted: (group: string) => boolean): object[] {
+  const kinds = Object.values(KINDS).filter(({ custom, group }) => custom && wanted(group));
+  return [...new Set(kinds.map(({ group }) => group))].map((group) => ({
+    operations: WRITES,
+    apiGroups: [group],
+    apiVersions: ['*'],
+    resources: kinds.filter((kind) => kind.group === group).map(({ plural }) => plural),
+  }));
+}
+
+const validators = [
+  {
+    name: 'weft.validator.weft.mesh',
+    ...servedAt(WEBHOOK_PATHS.validate),
+    rules: rulesFor((group) => !isIstios(group)),
+  },
+  {
+    name: 'istio.validator.weft.mesh',
+    ...servedAt(WEBHOOK_PATHS.validate),
+    rules: rulesFor(isIstios),
+    namespaceSelector: when('besideIstio', { matchLabels: { [REVISION]: revision } }),
+  },
+  unless('besideIstio', {
+    name: 'settings.validator.weft.mesh',
+    ...servedAt(WEBHOOK_PATHS.validate),
+    // Settings that keep the control plane down must be open to repair.
+    failurePolicy: 'Ignore',
+    rules: [{ operations: WRITES, apiGroups: [''], apiVersions: ['v1'], resources: ['configmaps'] }],
+    namespaceSelector: { matchLabels: { 'kubernetes.io/metadata.name': ROOT_NAMESPACE } },
+    matchConditions: [{ name: 'mesh-config', expression: `request.name == '${MESH_CONFIG_MAP.name}'` }],
+  }),
+];
+
+export const WEBHOOKS: object[] = [
+  {
+    apiVersion,
+    kind: 'MutatingWebhookConfiguration',
+    metadata: { name: mutatingWebhookConfiguration(NAMING_REVISION), labels: REVISION_LABELS },
+    webhooks: injectors,
+  },
+  {
+    apiVersion,
+    kind: 'ValidatingWebhookConfiguration',
+    metadata: { name: validatingWebhookConfiguration(NAMING_REVISION), labels: REVISION_LABELS },
+    webhooks: validators,
+  },
+];
