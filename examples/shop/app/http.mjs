@@ -9,7 +9,7 @@ export function get(url, headers = {}) {
   const route = proxy && { hostname: proxy.hostname, port: proxy.port, path: url };
   const options = { ...route, headers: { host: new URL(url).host, ...headers }, signal: AbortSignal.timeout(10_000) };
   return new Promise((resolve, reject) => http.get(url, options, resolve).on('error', reject))
-    .then(async (response) => ({ status: response.statusCode, body: await text(response) }))
+    .then(async (response) => ({ status: response.statusCode, headers: response.headers, body: await text(response) }))
     .catch((error) => ({ status: 0, body: error.message }));
 }
 

@@ -8,7 +8,7 @@ if (!WEFT_TEST_KUBECONFIG || !WEFT_TEST_IMAGE) throw new Error('Run the cluster 
 /** This checkout's image. It has `node`, so it also serves as any test's application. */
 export const IMAGE = WEFT_TEST_IMAGE;
 
-const WEFT = path.resolve(import.meta.dirname, '../../../dist/weft.js');
+export const WEFT = path.resolve(import.meta.dirname, '../../../dist/weft.js');
 const COMMAND_TIMEOUT_MS = 360_000;
 
 /** Resolves to the standard output. Rejects with the standard error in the message. */

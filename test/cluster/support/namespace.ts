@@ -74,16 +74,23 @@ function nodeLogs(): string {
     .join('\n')}`;
 }
 
-/** Runs `body` in a new namespace, and removes it. A failure first prints its state, and that of the mesh's own. */
+/** Runs `body`. A failure first prints the state of the namespace, and that of the mesh's own. */
+export async function reporting(namespace: Namespace, body: () => Promise<void>) {
+  try {
+    await body();
+  } catch (error) {
+    console.error([await namespace.report(), await new Namespace('weft-system').report(), nodeLogs()].join('\n'));
+    throw error;
+  }
+}
+
+/** Runs `body` in a new namespace, and removes it. */
 export async function inNamespace(labels: Record<string, string>, body: (namespace: Namespace) => Promise<void>) {
   const namespace = new Namespace(`test-${randomBytes(4).toString('hex')}`);
   await namespace.apply({ apiVersion: 'v1', kind: 'Namespace', metadata: { name: namespace.name, labels } });
   try {
     await waitUntil(() => namespace.get('serviceaccount/default'));
-    await body(namespace);
-  } catch (error) {
-    console.error([await namespace.report(), await new Namespace('weft-system').report(), nodeLogs()].join('\n'));
-    throw error;
+    await reporting(namespace, () => body(namespace));
   } finally {
     await kubectl(['delete', 'namespace', namespace.name, '--wait=false']);
   }
