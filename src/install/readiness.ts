@@ -152,7 +152,7 @@ export async function untilWorking(
 ): Promise<void> {
   const deadline = Date.now() + timeoutMs;
   let said = '';
-  for (let found; (found = await obstacle(client, settings)); await sleep(POLL_MS)) {
+  for (let found: Obstacle | undefined; (found = await obstacle(client, settings)); await sleep(POLL_MS)) {
     if (found.final || Date.now() > deadline) {
       const logs = `kubectl -n ${settings.namespace} logs -l ${INSTALLATION}=${settings.revision}`;
       throw new InputError(`the mesh is installed but does not work: ${found.reason}\nFor the logs, run: ${logs}`);
