@@ -1,6 +1,11 @@
-// Bundles src/ into dist/. Each command becomes a chunk that loads on demand; libraries stay in node_modules.
+// Bundles src/ into dist/. Each command becomes a chunk that loads on demand.
 import fs from 'node:fs';
 import { build } from 'esbuild';
+
+// Every sidecar loads these, and as hundreds of files they would cost it memory and time. Other libraries stay in
+// node_modules.
+const BUNDLED = ['@bufbuild/protobuf', '@grpc/grpc-js', 'commander', 'node-forge', 'pino'];
+const { dependencies } = JSON.parse(fs.readFileSync('package.json', 'utf8'));
 
 fs.rmSync('dist', { recursive: true, force: true });
 await build({
@@ -8,7 +13,12 @@ await build({
   outdir: 'dist',
   bundle: true,
   splitting: true,
-  packages: 'external',
+  external: [...Object.keys(dependencies).filter((name) => !BUNDLED.includes(name)), '@grpc/proto-loader', 'protobufjs'],
+  banner: { js: "import { createRequire as requireFrom } from 'node:module'; const require = requireFrom(import.meta.url);" },
+  // V8 keeps the source in memory. Names stay, for stack traces.
+  minifyWhitespace: true,
+  lineLimit: 200,
+  legalComments: 'linked',
   platform: 'node',
   format: 'esm',
   target: 'node20',
