@@ -13,8 +13,14 @@ await build({
   outdir: 'dist',
   bundle: true,
   splitting: true,
-  external: [...Object.keys(dependencies).filter((name) => !BUNDLED.includes(name)), '@grpc/proto-loader', 'protobufjs'],
-  banner: { js: "import { createRequire as requireFrom } from 'node:module'; const require = requireFrom(import.meta.url);" },
+  external: [
+    ...Object.keys(dependencies).filter((name) => !BUNDLED.includes(name)),
+    '@grpc/proto-loader',
+    'protobufjs',
+  ],
+  banner: {
+    js: "import { createRequire as requireFrom } from 'node:module'; const require = requireFrom(import.meta.url);",
+  },
   // V8 keeps the source in memory. Names stay, for stack traces.
   minifyWhitespace: true,
   lineLimit: 200,

@@ -1,6 +1,7 @@
 // The containers and volumes that injection adds.
 import { PROXY_ID } from '../base/capture-settings.ts';
 import { PORTS } from '../base/ports.ts';
+import { SIDECAR_NODE_FLAGS } from '../base/sidecar-runtime.ts';
 import { proxyResources } from '../kube/proxy-resources.ts';
 import type { PodOptions } from './annotations.ts';
 import { INIT_CONTAINER, PROXY_CONTAINER } from './overrides.ts';
@@ -72,7 +73,11 @@ export function proxyContainer(settings: InjectionSettings, options: PodOptions)
       ...(options.dns ? ['--dns'] : []),
     ],
     restartPolicy: native ? 'Always' : undefined,
-    env: [{ name: 'POD_IP', valueFrom: { fieldRef: { fieldPath: 'status.podIP' } } }, ...(options.overrides.env ?? [])],
+    env: [
+      { name: 'POD_IP', valueFrom: { fieldRef: { fieldPath: 'status.podIP' } } },
+      { name: 'NODE_OPTIONS', value: SIDECAR_NODE_FLAGS.join(' ') },
+      ...(options.overrides.env ?? []),
+    ],
     ports: [{ name: 'weft-metrics', containerPort: PORTS.status, protocol: 'TCP' }],
     // The application starts only once this passes, so its first call works.
     startupProbe: { httpGet: READY, periodSeconds: 1, timeoutSeconds: 3, failureThreshold: START_SECONDS },

@@ -2,10 +2,8 @@
 import { joinHostPort } from '../base/address.ts';
 import type { LogLevel } from '../base/log.ts';
 import { PORTS } from '../base/ports.ts';
+import { SIDECAR_NODE_FLAGS } from '../base/sidecar-runtime.ts';
 import type { SidecarPlan } from './placement.ts';
-
-/** V8 would let the young generation grow to 48 MB in every sidecar. A proxy's garbage dies young enough for less. */
-const SIDECAR_NODE_FLAGS = ['--max-semi-space-size=4'];
 
 export interface LaunchOptions {
   /** The script of the `weft` command. */
