@@ -13,7 +13,7 @@ import type { Network } from '../proxy/upstream/network.ts';
 import { Services } from '../proxy/upstream/services.ts';
 import type { SidecarContext } from './context.ts';
 import { Inbound } from './inbound/inbound.ts';
-import type { InboundPolicy } from './inbound/policy.ts';
+import type { InboundPolicy } from '../policy/inbound.ts';
 import { Outbound } from './outbound/outbound.ts';
 import { type Placement, ownAddresses, portOf, sourceTowardsPeers } from './placement.ts';
 

@@ -133,3 +133,8 @@ export function compileCondition({ attribute, key, values, negated }: Condition)
     : { test, keys: keysOf(JSON.stringify([attribute, key]), read, matches) };
   return { check, httpOnly: kind.httpOnly };
 }
+
+/** What a condition looks at. Addresses read as bits. */
+export function valueFor({ attribute, key }: Condition, subject: Subject): ReturnType<Reader> {
+  return ATTRIBUTES[attribute]?.reader(key)(subject);
+}

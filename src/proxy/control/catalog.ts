@@ -3,13 +3,12 @@ import type { AddressOwner, PortClaim } from '#proto/discovery';
 import type { HostRoutes } from '#proto/routing';
 import { type Ip, formatIp } from '../../base/address.ts';
 import { MAX_SUBSCRIPTIONS, addressKey, hostKey, portKey, serviceKey } from '../../base/discovery-keys.ts';
+import { type Lookup, PENDING } from '../../policy/ways.ts';
 import { PortTable } from '../routing/port-table.ts';
 import type { Services } from '../upstream/services.ts';
 import type { DiscoveryClient, DiscoveryUpdate } from './discovery.ts';
 
-/** The control plane has been asked, and has not answered yet. */
-export const PENDING = Symbol('pending');
-export type Lookup<T> = T | undefined | typeof PENDING;
+export { type Lookup, PENDING };
 
 /** Long enough for a control plane to restart, and short of most callers' patience. */
 const HOLD_MS = 3000;

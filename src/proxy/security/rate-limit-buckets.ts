@@ -1,6 +1,6 @@
 import { createHash, randomInt } from 'node:crypto';
 import { hash32 } from '../../base/hash.ts';
-import { detached } from './detached.ts';
+import { detached } from '../../base/detached.ts';
 
 const MAX_KEYS = 10_000;
 const SHARED_BUCKETS = 1024;

@@ -3,7 +3,7 @@ import type { ServiceName } from '#proto/common';
 import { type Cluster as ClusterConfig, ConnectionPool, Endpoint } from '#proto/upstream';
 import { joinHostPort } from '../../base/address.ts';
 import { OriginTls } from '../transport/origin-tls.ts';
-import { meshServerName } from '../transport/server-name.ts';
+import { meshServerName } from '../../policy/server-name.ts';
 import { EndpointSet } from './balancing/endpoint-set.ts';
 import { CircuitBreaker } from './circuit-breaker.ts';
 import { DnsEndpoints } from './dns-endpoints.ts';

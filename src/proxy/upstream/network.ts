@@ -17,9 +17,4 @@ export interface Network {
 }
 
 /** Where a caller asked to go, before the proxy came between. */
-export interface DialledAddress {
-  address: string;
-  port: number;
-  /** `address` is a name, as a caller of an explicit HTTP proxy gives it. */
-  byName: boolean;
-}
+export type { DialledAddress } from '../../policy/ways.ts';

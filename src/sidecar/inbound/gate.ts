@@ -8,7 +8,7 @@ import type { RateLimiter } from '../../proxy/security/rate-limit.ts';
 import type { Caller, TrafficRecord } from '../../proxy/telemetry/records.ts';
 import type { SidecarContext } from '../context.ts';
 import type { Application, ApplicationPort } from './application.ts';
-import type { InboundPolicy } from './policy.ts';
+import type { InboundPolicy } from '../../policy/inbound.ts';
 
 /** What the inbound connections of a sidecar share. */
 export interface InboundState {

@@ -18,7 +18,7 @@ import type { SidecarContext } from '../context.ts';
 import { ownAddresses } from '../placement.ts';
 import { Application } from './application.ts';
 import { Gate, type InboundState, type Visitor } from './gate.ts';
-import { InboundPolicy } from './policy.ts';
+import { InboundPolicy } from '../../policy/inbound.ts';
 import { InboundRequests, type Reviewable } from './requests.ts';
 
 export class Inbound implements InboundState {

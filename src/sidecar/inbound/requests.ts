@@ -2,12 +2,12 @@
 import type { Downstreams, RequestListener } from '../../proxy/http/downstreams.ts';
 import { Exchange } from '../../proxy/http/exchange.ts';
 import type { Refusal } from '../../proxy/http/refusals.ts';
-import { screen } from '../../proxy/http/screening.ts';
+import { screen } from '../../policy/screening.ts';
 import type { Downstream, RequestHead, ServerConnection } from '../../proxy/message.ts';
 import type { Opening } from '../../proxy/tcp/opening.ts';
 import { Flag } from '../../proxy/telemetry/records.ts';
 import type { Wire } from '../../proxy/transport/wire.ts';
-import { addRequestContext, describeClientCert, forwardClientCert } from '../request-context.ts';
+import { addRequestContext, describeClientCert, forwardClientCert } from '../../policy/request-context.ts';
 import { Admission } from './admission.ts';
 import { Gate, type InboundState, type Visitor } from './gate.ts';
 

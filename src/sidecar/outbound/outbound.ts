@@ -17,7 +17,8 @@ import { Wire } from '../../proxy/transport/wire.ts';
 import type { DialledAddress } from '../../proxy/upstream/network.ts';
 import type { SidecarContext } from '../context.ts';
 import { OutboundRequests } from './requests.ts';
-import { NOT_LOADED, type Way, type WayLookup, Ways, dialledFrom } from './ways.ts';
+import { NOT_LOADED, type Way, type WayLookup, Ways } from './ways.ts';
+import { dialledFrom } from '../../policy/ways.ts';
 
 /** Tells a caller that asked with CONNECT how it went. A captured caller is told nothing. */
 type Announce = (refusal: Refusal | undefined) => void;

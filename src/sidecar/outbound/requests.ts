@@ -3,14 +3,14 @@ import { removeHeader } from '../../base/headers.ts';
 import { PENDING } from '../../proxy/control/catalog.ts';
 import type { RequestListener } from '../../proxy/http/downstreams.ts';
 import { Exchange } from '../../proxy/http/exchange.ts';
-import { screen } from '../../proxy/http/screening.ts';
+import { screen } from '../../policy/screening.ts';
 import type { ConnectHandler } from '../../proxy/http1/server.ts';
 import type { Downstream, RequestHead } from '../../proxy/message.ts';
 import { Router } from '../../proxy/routing/router.ts';
 import type { Caller } from '../../proxy/telemetry/records.ts';
 import type { DialledAddress } from '../../proxy/upstream/network.ts';
 import type { SidecarContext } from '../context.ts';
-import { CLIENT_CERT_HEADER, addRequestContext } from '../request-context.ts';
+import { CLIENT_CERT_HEADER, addRequestContext } from '../../policy/request-context.ts';
 import { NOT_LOADED, type Way, type WayLookup, type Ways } from './ways.ts';
 
 export class OutboundRequests implements RequestListener {

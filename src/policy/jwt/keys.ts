@@ -9,7 +9,7 @@ import {
   verify,
 } from 'node:crypto';
 import { isRecord, parseJsonObject } from '../../base/json.ts';
-import type { ParsedToken } from './jwt-token.ts';
+import type { ParsedToken } from './token.ts';
 
 interface Algorithm {
   /** The JWK's `kty`, and its `crv` if it has one. No key is ever used with another family's algorithm. */

@@ -2,10 +2,10 @@ import assert from 'node:assert/strict';
 import { createHmac, createPublicKey } from 'node:crypto';
 import { test } from 'node:test';
 import { JwtRule } from '#proto/security';
-import { getHeader, headersOf } from '../../../src/base/headers.ts';
-import { JwtAuthenticator } from '../../../src/proxy/security/jwt.ts';
-import { requestOf } from '../../support/requests.ts';
-import { createIssuer } from '../../support/tokens.ts';
+import { getHeader, headersOf } from '../../src/base/headers.ts';
+import { JwtAuthenticator } from '../../src/policy/jwt.ts';
+import { requestOf } from '../support/requests.ts';
+import { createIssuer } from '../support/tokens.ts';
 
 const login = await createIssuer();
 const other = await createIssuer('https://other.test');

@@ -1,12 +1,12 @@
 import type { JwtRule } from '#proto/security';
-import { FIELD_SLOTS, getAllHeaders, type Headers, headersOf, removeHeader } from '../../base/headers.ts';
-import type { HttpRequest } from '../../base/request.ts';
-import type { VerifiedToken } from '../../policy/authorization.ts';
-import { isPreflight } from '../../policy/cors.ts';
-import { detached } from './detached.ts';
-import { locationsOf, type TokenLocation } from './jwt-locations.ts';
-import { type Accepted, Provider, type Refused, verifyToken } from './jwt-provider.ts';
-import { lifetimeFault } from './jwt-token.ts';
+import { FIELD_SLOTS, getAllHeaders, type Headers, headersOf, removeHeader } from '../base/headers.ts';
+import type { HttpRequest } from '../base/request.ts';
+import type { VerifiedToken } from './authorization.ts';
+import { isPreflight } from './cors.ts';
+import { detached } from '../base/detached.ts';
+import { locationsOf, type TokenLocation } from './jwt/locations.ts';
+import { type Accepted, Provider, type Refused, verifyToken } from './jwt/provider.ts';
+import { lifetimeFault } from './jwt/token.ts';
 
 export interface Rejection {
   readonly status: number;

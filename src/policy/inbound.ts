@@ -1,11 +1,11 @@
 // A workload's inbound configuration, compiled. Each push makes a new one.
 import type { ServiceName } from '#proto/common';
 import type { Inbound, InboundPort, MtlsMode } from '#proto/proxy';
-import { splitHostPort } from '../../base/address.ts';
-import { canonicalHost } from '../../base/host-names.ts';
-import { Authorizer } from '../../policy/authorization.ts';
-import { JwtAuthenticator } from '../../proxy/security/jwt.ts';
-import { readMeshServerName } from '../../proxy/transport/server-name.ts';
+import { splitHostPort } from '../base/address.ts';
+import { canonicalHost } from '../base/host-names.ts';
+import { Authorizer } from './authorization.ts';
+import { JwtAuthenticator } from './jwt.ts';
+import { readMeshServerName } from './server-name.ts';
 
 const DEFAULT_HTTP_PORT = 80;
 

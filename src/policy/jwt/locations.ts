@@ -1,7 +1,7 @@
 import { getAllCookies } from '../../base/cookies.ts';
 import { getAllHeaders } from '../../base/headers.ts';
 import { getAllQueryParameters, type HttpRequest } from '../../base/request.ts';
-import type { Provider } from './jwt-provider.ts';
+import type { Provider } from './provider.ts';
 
 /** A place in a request where tokens may be, with the rules that look there. */
 export interface TokenLocation {

@@ -1,10 +1,10 @@
 import type { JwtRule } from '#proto/security';
 import { addHeader, type Headers, toFieldValue } from '../../base/headers.ts';
-import { claimAt, type Claims, type VerifiedToken } from '../../policy/authorization.ts';
-import { isEditableHeader } from '../../policy/header-edits.ts';
-import { detached } from './detached.ts';
-import { isKnownAlgorithm, KeySet } from './jwt-keys.ts';
-import { type Lifetime, lifetimeFault, parseToken, type ParsedToken } from './jwt-token.ts';
+import { claimAt, type Claims, type VerifiedToken } from '../authorization.ts';
+import { isEditableHeader } from '../header-edits.ts';
+import { detached } from '../../base/detached.ts';
+import { isKnownAlgorithm, KeySet } from './keys.ts';
+import { type Lifetime, lifetimeFault, parseToken, type ParsedToken } from './token.ts';
 
 /** All that a request needs of a token that was verified once. */
 export interface Accepted extends Lifetime {

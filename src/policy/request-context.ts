@@ -1,20 +1,19 @@
 // The headers in which sidecars tell an application about a request.
 import { randomUUID } from 'node:crypto';
 import { type Headers, getHeader, getJoinedHeader, removeHeader } from '../base/headers.ts';
-import type { VerifiedPeer } from '../pki/verified-peer.ts';
-import type { RequestHead } from '../proxy/message.ts';
+import type { HttpRequest } from '../base/request.ts';
 
 export const CLIENT_CERT_HEADER = 'x-forwarded-client-cert';
 const REQUEST_ID = 'x-request-id';
 const FORWARDED_PROTO = 'x-forwarded-proto';
 
 /** The first sidecar on a request's way adds these. */
-export function addRequestContext({ headers, scheme }: RequestHead): void {
+export function addRequestContext({ headers, scheme }: HttpRequest): void {
   if (getHeader(headers, REQUEST_ID) === undefined) headers.push(REQUEST_ID, REQUEST_ID, randomUUID());
   if (getHeader(headers, FORWARDED_PROTO) === undefined) headers.push(FORWARDED_PROTO, FORWARDED_PROTO, scheme);
 }
 
-export function describeClientCert(ownId: string, peer: VerifiedPeer): string {
+export function describeClientCert(ownId: string, peer: { id: string; sha256: string }): string {
   return `By=${ownId};Hash=${peer.sha256};Subject="";URI=${peer.id}`;
 }
 

@@ -1,6 +1,6 @@
 // The reasons are worded as Envoy words them, because clients and alerts match on them.
 import { parseJsonObject } from '../../base/json.ts';
-import type { Claims } from '../../policy/authorization.ts';
+import type { Claims } from '../authorization.ts';
 
 export interface Lifetime {
   /** In seconds since the epoch. */
