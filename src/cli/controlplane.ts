@@ -8,6 +8,7 @@ import { Store } from '../controlplane/store/store.ts';
 import { claimState } from '../local/control-socket.ts';
 import { serveJoin } from '../local/join.ts';
 import { receiveResources } from '../local/relay.ts';
+import { type ClusterFlags, clusterOptions, everyAddress, runInCluster } from './controlplane-kubernetes.ts';
 import { recordAddress } from './live/local-access.ts';
 import { addMeshOptions, type MeshFlags } from './mesh-options.ts';
 import { DASHBOARD } from './served-dashboard.ts';
@@ -16,7 +17,7 @@ import { shutdownRequested } from './shutdown.ts';
 const refuseJoin = (): Promise<never> =>
   Promise.reject(new InputError('that control plane runs by itself. Only a mesh of weft up can be joined.'));
 
-async function run(flags: MeshFlags & { supervised?: boolean }, command: Command): Promise<void> {
+async function runLocally(flags: MeshFlags & { supervised?: boolean }, command: Command): Promise<void> {
   const { address, state, trustDomain, certTtl: certTtlMs, filename: paths } = flags;
   const log = createLogger('controlplane', flags.logLevel);
   const store = new Store({ local: true });
@@ -43,7 +44,18 @@ async function run(flags: MeshFlags & { supervised?: boolean }, command: Command
   process.exit(0);
 }
 
+function run(flags: ClusterFlags & { kubernetes?: boolean }, command: Command): Promise<void> {
+  const isGiven = (name: string): boolean => command.getOptionValueSource(name) === 'cli';
+  if (flags.kubernetes) return runInCluster(isGiven('address') ? flags : { ...flags, address: everyAddress() });
+  const misplaced = clusterOptions().find((option) => isGiven(option.attributeName()));
+  if (misplaced) command.error(`error: option '${misplaced.flags}' needs --kubernetes`);
+  return runLocally(flags, command);
+}
+
 export function define(command: Command): void {
+  const kubernetes = new Option('--kubernetes', 'serve a cluster, on every address unless --address is given');
+  for (const option of [kubernetes.conflicts(['filename', 'state']), ...clusterOptions()])
+    command.addOption(option.helpGroup('In Kubernetes:'));
   addMeshOptions(command)
     .addOption(new Option('--supervised', 'take the resources from `weft up`').hideHelp())
     .action(run);

@@ -24,9 +24,13 @@ export const revisionOption = (description = 'the revision of the control plane'
 export const namespaceOption = (description = "the namespace, in place of the context's"): Option =>
   new Option('-n, --namespace <name>', description).argParser(namespaceArgument);
 
+export const kubeOptions = (namespace: Option): Option[] => [
+  new Option('--kubeconfig <file>', 'the kubeconfig to use, in place of $KUBECONFIG or ~/.kube/config'),
+  new Option('--context <name>', 'the context of the kubeconfig to use'),
+  namespace,
+];
+
 export function addKubeOptions(command: Command, namespace: Option = namespaceOption()): Command {
-  return command
-    .option('--kubeconfig <file>', 'the kubeconfig to use, in place of $KUBECONFIG or ~/.kube/config')
-    .option('--context <name>', 'the context of the kubeconfig to use')
-    .addOption(namespace);
+  for (const option of kubeOptions(namespace)) command.addOption(option);
+  return command;
 }

@@ -32,7 +32,7 @@ export function loopbackArgument(text: string): string {
   return text;
 }
 
-function trustDomainArgument(text: string): string {
+export function trustDomainArgument(text: string): string {
   if (!isTrustDomain(text) || text.split('.').includes('')) {
     throw new InvalidArgumentError('It is not a lower-case name such as cluster.local.');
   }

@@ -12,6 +12,7 @@ import type { Authenticator } from './ca/authenticator.ts';
 import type { CertificateAuthority } from './ca/authority.ts';
 import { identityService } from './ca/identity-service.ts';
 import { Compiler } from './compile/compiler.ts';
+import type { Mesh } from './compile/mesh.ts';
 import { DiscoveryServer } from './discovery/server.ts';
 import { callerOf, type GrpcServerOptions, startGrpcServer } from './grpc-server.ts';
 import { ReportServer } from './reports/server.ts';
@@ -25,6 +26,10 @@ export interface ControlPlaneOptions {
   sessionKey: Buffer;
   /** From a source that watches an API server. */
   watchAges?: WatchAges;
+  /** What the names of Services end in. The trust domain, if unset. */
+  dnsDomain?: string;
+  /** What `/ready` waits for besides discovery. */
+  isReady?: () => boolean;
   dashboard: Dashboard;
   log: Logger;
 }
@@ -33,12 +38,13 @@ export interface ControlPlane {
   close(): void;
 }
 
-export async function startControlPlane(options: ControlPlaneOptions): Promise<ControlPlane> {
-  const { address, store, authority, authenticator, sessionKey, watchAges, dashboard, log } = options;
+export async function startControlPlane(options: ControlPlaneOptions): Promise<ControlPlane & { mesh: Mesh }> {
+  const { address, store, authority, authenticator, sessionKey, watchAges, dnsDomain, isReady, dashboard, log } =
+    options;
   const { trustDomain } = authority;
   const metrics = createMetrics(authority, watchAges);
 
-  const compiler = new Compiler(store, { trustDomain, sessionKey, roots: authority.issuer.roots });
+  const compiler = new Compiler(store, { trustDomain, dnsDomain, sessionKey, roots: authority.issuer.roots });
   const stopFollowingRoots = authority.onIssuerChange(() => compiler.setRoots(authority.issuer.roots));
   const discovery = new DiscoveryServer({
     store,
@@ -61,10 +67,10 @@ export async function startControlPlane(options: ControlPlaneOptions): Promise<C
     ];
     parts.push(await startGrpcServer({ address, port: PORTS.controlPlane, authority, services, log }));
     const replica = { name: os.hostname(), authority, compiler, discovery, reports, watchAges };
-    parts.push(await startAdminServer({ ...replica, address, port: PORTS.admin, metrics, dashboard, log }));
+    parts.push(await startAdminServer({ ...replica, address, port: PORTS.admin, metrics, dashboard, isReady, log }));
   } catch (error) {
     close();
     throw error;
   }
-  return { close };
+  return { mesh: compiler.mesh, close };
 }

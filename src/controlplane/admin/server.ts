@@ -21,11 +21,12 @@ export interface AdminOptions extends Omit<ReplicaParts, 'mesh'> {
   readonly compiler: Compiler;
   readonly metrics: Registry;
   readonly dashboard: Dashboard;
+  readonly isReady?: () => boolean;
   readonly log: Logger;
 }
 
 export function startAdminServer(options: AdminOptions): Promise<{ close(): void }> {
-  const { address, port, compiler, discovery, metrics, dashboard, log } = options;
+  const { address, port, compiler, discovery, metrics, dashboard, isReady = () => true, log } = options;
   const snapshot = snapshotTaker({ ...options, mesh: compiler.mesh });
   const view = {
     ...dashboard.inspector(compiler),
@@ -33,7 +34,10 @@ export function startAdminServer(options: AdminOptions): Promise<{ close(): void
     service: (namespace: string, host: string) => serviceViewOf(compiler, namespace, host),
   };
   const routes: Routes = {
-    '/ready': { open: true, answer: () => (discovery.ready ? { body: 'ready\n' } : refusal(503, 'not ready')) },
+    '/ready': {
+      open: true,
+      answer: () => (discovery.ready && isReady() ? { body: 'ready\n' } : refusal(503, 'not ready')),
+    },
     '/metrics': { open: true, answer: async () => ({ type: metrics.contentType, body: await metrics.metrics() }) },
     '/api/snapshot': { answer: () => json(snapshot()) },
     '/api/tap': tapRoute(options.reports),

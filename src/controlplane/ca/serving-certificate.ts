@@ -15,7 +15,7 @@ export function keepServingCertificate(
   authority: CertificateAuthority,
   hosts: readonly string[],
   log: Logger,
-  use: (options: SecureContextOptions) => void,
+  use: (options: SecureContextOptions & { key: string; cert: string }) => void,
 ): () => void {
   let cancelRenewal: (() => void) | undefined;
   const renew = (): void => {

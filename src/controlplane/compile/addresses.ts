@@ -75,10 +75,12 @@ function workloadPortsOf(mesh: Mesh, caller: Caller, workload: Workload): Worklo
       number,
       protocol: protocolOfPort(number, name),
     })),
-    ...Object.keys(mtlsModesOf(mesh, workload).portMtls).map((port) => ({
-      number: Number(port),
-      protocol: protocolOfPort(Number(port)),
-    })),
+    ...[...Object.keys(mtlsModesOf(mesh, workload).portMtls), ...(workload.inboundCapture?.ports ?? [])].map(
+      (port) => ({
+        number: Number(port),
+        protocol: protocolOfPort(Number(port)),
+      }),
+    ),
   ];
   return uniqueBy(declared, ({ number }) => number).map(({ number, protocol }) => {
     // The proxy looks the dialled port up among the service's, so only a port that keeps its number counts.

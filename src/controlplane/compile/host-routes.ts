@@ -6,9 +6,11 @@ import { identityKey } from '../../base/tracking.ts';
 import { assignedAddress } from './assigned-addresses.ts';
 import { type Caller, egressOn } from './caller.ts';
 import { followAliases, importedPorts, importedService, type MeshService, referredService } from './catalog.ts';
+import { isHeadless } from './definitions.ts';
 import { trafficRuleFor } from './host-rules.ts';
 import { termsCovering, uniqueBy } from './matching.ts';
 import type { Mesh } from './mesh.ts';
+import { compilePodHost, headlessAddresses } from './pod-names.ts';
 import { compilePortRoutes, type HostPlan, type PortPlan, type Target } from './port-routes.ts';
 import { admitsCaller, ruleSetOf, type RuleSet, virtualServiceFor } from './virtual-services.ts';
 
@@ -74,6 +76,7 @@ function keyOf({ ports, targets, registryOnly }: HostPlan): string {
 }
 
 function addressesOf(mesh: Mesh, service: MeshService): string[] {
+  if (isHeadless(service.parts[0])) return headlessAddresses(mesh, service.parts[0]);
   const ranges = service.parts.flatMap(({ addresses, resource }) =>
     // A Service's external addresses lead to it, but are not what its name resolves to.
     addresses.filter((range) => resource.kind !== 'Service' || !resource.spec.externalIPs?.includes(formatIp(range))),
@@ -102,7 +105,7 @@ export function compileHostRoutes(mesh: Mesh, caller: Caller, host: string): Res
   const dialled = importedService(mesh, caller, host);
   const service = followAliases(mesh, caller, dialled);
   const ports = portsOf(mesh, caller, host, dialled, service);
-  if (ports.length === 0) return undefined;
+  if (ports.length === 0) return compilePodHost(mesh, caller, host);
   const plan = { ports, targets: targetsOf(mesh, caller, ports), registryOnly: caller.registryOnly };
   return mesh.shared(`host ${host} ${identityKey(service)} ${keyOf(plan)}`, (): Resource | undefined => {
     const routed = ports

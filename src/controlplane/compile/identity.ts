@@ -37,9 +37,13 @@ export function peerOf(workload: Workload, trustDomain: string): Peer {
 }
 
 /** With the labels that stand for its locality, which subsets and priorities may name. */
-export function labelsOf({ labels, locality }: Workload): Labels {
+export function labelsOf({ labels, locality, node }: Workload): Labels {
   const places = (['region', 'zone', 'subzone'] as const).filter((level) => locality[level] !== '');
-  return { ...labels, ...Object.fromEntries(places.map((level) => [TOPOLOGY_LABELS[level], locality[level]])) };
+  return {
+    ...labels,
+    ...(node && { [TOPOLOGY_LABELS.node]: node }),
+    ...Object.fromEntries(places.map((level) => [TOPOLOGY_LABELS[level], locality[level]])),
+  };
 }
 
 export function serviceNameOf({ resource, metadata, host }: Definition): ServiceName {

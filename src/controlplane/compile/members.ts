@@ -32,7 +32,7 @@ const workloadsByLabel = ({ store }: Mesh): Lookup<Workload> =>
   new Lookup(store.workloads, ({ metadata, labels }) => labelTerms(metadata.namespace, labels));
 
 const workloadsByAddress = ({ store }: Mesh): Lookup<Workload> =>
-  new Lookup(store.workloads, ({ addresses }) => addresses);
+  new Lookup(store.workloads, ({ addresses, hostNetwork }) => (hostNetwork ? [] : addresses));
 
 const slicesByServiceAndAddress = ({ store }: Mesh): Lookup<EndpointSlice> =>
   new Lookup(store.table('EndpointSlice'), ({ metadata, service, endpoints }) => [
@@ -62,7 +62,7 @@ export function workloadAt(mesh: Mesh, address: string): Workload | undefined {
   return candidates.length === 1 ? candidates[0] : undefined;
 }
 
-const publishesNotReady = ({ resource }: Definition): boolean =>
+export const publishesNotReady = ({ resource }: Definition): boolean =>
   resource.kind === 'Service' && resource.spec.publishNotReadyAddresses === true;
 
 function directMember(definition: Definition, workload: Workload): Member {

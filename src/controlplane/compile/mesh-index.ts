@@ -7,6 +7,7 @@ import { ASSIGNED_RANGE, needsAddress } from './assigned-addresses.ts';
 import type { Definition } from './definitions.ts';
 import { Fingerprints, type IndexEntry } from './fingerprints.ts';
 import type { Mesh } from './mesh.ts';
+import { hostOfPod } from './pod-names.ts';
 import { meshHostsOf } from './virtual-services.ts';
 
 /** About what one node gives its pods, so that the index changes with nodes and not with pods. */
@@ -30,6 +31,7 @@ export function indexMesh({ store, definitions, dnsDomain }: Mesh): Fingerprints
     );
   follow(definitions, entriesOfDefinition);
   follow(store.workloads, entriesOfWorkload);
+  follow(store.workloads, (workload) => [hostOfPod(workload, dnsDomain) ?? []].flat().map(hostKey));
   follow(store.table('VirtualService'), (resource) => meshHostsOf(resource, dnsDomain).map(hostKey));
   return fingerprints;
 }

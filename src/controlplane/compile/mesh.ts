@@ -6,8 +6,9 @@ import { type Lookup, type Named, Table } from '../store/table.ts';
 import { type Definition, definitionsOf } from './definitions.ts';
 
 export interface MeshOptions {
-  /** Also the DNS domain of Services. */
   readonly trustDomain: string;
+  /** What the names of Services end in. The trust domain, if unset. */
+  readonly dnsDomain?: string;
   /** Keys the digests that session cookies carry. */
   readonly sessionKey: Buffer;
 }
@@ -24,9 +25,10 @@ export class Mesh {
   readonly #memos = new Memos<unknown>();
   readonly #lookups = new Map<unknown, unknown>();
 
-  constructor(store: Store, { trustDomain, sessionKey }: MeshOptions) {
+  constructor(store: Store, { trustDomain, dnsDomain = trustDomain, sessionKey }: MeshOptions) {
     this.store = store;
-    this.trustDomain = this.dnsDomain = trustDomain;
+    this.trustDomain = trustDomain;
+    this.dnsDomain = dnsDomain;
     this.sessionKey = sessionKey;
     store.table('Service').follow((before, after) => this.#define(before, after));
     store.table('ServiceEntry').follow((before, after) => this.#define(before, after));

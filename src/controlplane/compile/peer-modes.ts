@@ -1,7 +1,7 @@
 import { MtlsMode } from '#proto/proxy';
 import { identityKey } from '../../base/tracking.ts';
 import type { ResourceOf } from '../../resources/resource.ts';
-import { takesMtls, type Workload } from '../store/workload.ts';
+import { isCaptured, takesMtls, type Workload } from '../store/workload.ts';
 import type { Mesh } from './mesh.ts';
 import { compileMtlsModes, type MtlsModes } from './security/mtls.ts';
 import type { PolicyTarget } from './security/selection.ts';
@@ -31,7 +31,7 @@ export function mtlsModesOf(mesh: Mesh, workload: Workload): MtlsModes {
 
 /** Auto mTLS: whether a caller that was told nothing else uses it towards this port. */
 export function acceptsMtls(mesh: Mesh, workload: Workload, port: number): boolean {
-  if (!takesMtls(workload) || mesh.config.enableAutoMtls === false) return false;
+  if (!takesMtls(workload) || !isCaptured(workload, port) || mesh.config.enableAutoMtls === false) return false;
   const { portMtls, defaultMtls } = mtlsModesOf(mesh, workload);
   return (portMtls[port] ?? defaultMtls) !== MtlsMode.DISABLE;
 }

@@ -18,14 +18,19 @@ function pemIn(data: Record<string, string> | undefined, ...keys: string[]): str
     .find((text) => text.includes('-----BEGIN '));
 }
 
+/** The Secret that a `credentialName` means, and the one that may hold its CA apart. */
+export function credentialSecrets(credentialName: string, namespace: string): [string, string] {
+  const name = credentialName.replace(/^kubernetes:\/\//, '').replace(`${namespace}/`, '');
+  return [name, `${name}-cacert`];
+}
+
 function credentialsOfSecret({ store }: Mesh, rule: TrafficRule, tls: ClientTlsSettings, name: string): Credentials {
   // Without a selector the rule, and with it the key, would go to every caller of the service.
   if (!rule.selector)
     return { unavailable: `DestinationRule ${rule.source} needs a workloadSelector to use credentialName` };
-  const secretName = name.replace(/^kubernetes:\/\//, '').replace(`${rule.namespace}/`, '');
-  const [main, separate] = [secretName, `${secretName}-cacert`].map(
-    (each) => store.find('Secret', rule.namespace, each)?.data,
-  );
+  const names = credentialSecrets(name, rule.namespace);
+  const [secretName] = names;
+  const [main, separate] = names.map((each) => store.find('Secret', rule.namespace, each)?.data);
   const lacks = (what: string): Credentials => ({
     unavailable: `there is no Secret ${rule.namespace}/${secretName} with ${what}`,
   });

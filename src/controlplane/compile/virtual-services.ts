@@ -66,6 +66,25 @@ function candidatesFor(mesh: Mesh, host: string): Candidate[] {
   );
 }
 
+const rankIn = (namespace: string, { resource, audience }: Candidate): number =>
+  audience.includes('*') ? 2 : Number(resource.metadata.namespace !== namespace);
+
+/** Its hosts for which another wins in every namespace that sees it. */
+export function shadowedHosts(mesh: Mesh, resource: VirtualService): { host: string; by: string }[] {
+  return meshHostsOf(resource, mesh.dnsDomain).flatMap((host) => {
+    const rivals = candidatesFor(mesh, host).filter(({ pattern }) => pattern === host);
+    const winners = audienceFor(mesh, resource)
+      .map((namespace) =>
+        rivals
+          .filter(({ audience }) => reaches(audience, namespace))
+          .sort((a, b) => rankIn(namespace, a) - rankIn(namespace, b)),
+      )
+      .flatMap(([best]) => (best ? [resourceId(best.resource)] : []));
+    const [by] = winners;
+    return by === undefined || winners.includes(resourceId(resource)) ? [] : [{ host, by }];
+  });
+}
+
 /** The most specific host wins. Then one private to the caller's namespace, one exported to it by name, a public one. */
 export function virtualServiceFor(
   mesh: Mesh,
@@ -73,8 +92,7 @@ export function virtualServiceFor(
   egress: Egress | undefined,
   host: string,
 ): Candidate | undefined {
-  const rank = ({ resource, audience }: Candidate): number =>
-    audience.includes('*') ? 2 : Number(resource.metadata.namespace !== caller.namespace);
+  const rank = (candidate: Candidate): number => rankIn(caller.namespace, candidate);
   return candidatesFor(mesh, host)
     .filter(
       ({ resource, audience }) =>

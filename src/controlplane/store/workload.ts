@@ -34,6 +34,13 @@ export interface Workload {
   readonly owner: string;
   /** Where its sidecar listens in a local mesh. 0 for every other workload. */
   readonly sidecarPort: number;
+  readonly node?: string;
+  /** Its addresses are its node's, so they do not tell who is there. */
+  readonly hostNetwork?: boolean;
+  /** `hostname.subdomain` of a pod that has both. */
+  readonly dnsName?: string;
+  /** Its proxy gets `only` these ports, or else all but these. Unset if it gets all. */
+  readonly inboundCapture?: { readonly only: boolean; readonly ports: readonly number[] };
   /** The application's own, in a local mesh. The proxy of a pod is told by its environment. */
   readonly metrics?: ScrapeTarget;
 }
@@ -60,6 +67,15 @@ function localityOf(text: string): Locality {
   return { region, zone, subzone };
 }
 
+/** A label cannot hold a slash, so it has dots. */
+export function labelledLocality(labels: Workload['labels']): Locality | undefined {
+  const text = labels[LOCALITY_LABEL];
+  return text ? localityOf(text.replaceAll('.', '/')) : undefined;
+}
+
+export const isCaptured = ({ inboundCapture }: Workload, port: number): boolean =>
+  !inboundCapture || inboundCapture.ports.includes(port) === inboundCapture.only;
+
 /** Whether callers may choose mTLS for it by themselves. */
 export const takesMtls = ({ meshed, labels }: Workload): boolean =>
   meshed && (labels[TLS_MODE_LABEL] ?? 'istio') === 'istio';
@@ -75,7 +91,7 @@ export function workloadOfSpec(metadata: RecordMetadata, spec: WorkloadEntrySpec
     labels,
     addresses: address ? [canonicalAddress(address)] : [],
     serviceAccount,
-    locality: localityOf(spec.locality || (labels[LOCALITY_LABEL]?.replaceAll('.', '/') ?? '')),
+    locality: (spec.locality ? undefined : labelledLocality(labels)) ?? localityOf(spec.locality ?? ''),
     ports: spec.ports ?? {},
     weight: spec.weight || 1,
     ready: true,

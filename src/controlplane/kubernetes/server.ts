@@ -1,0 +1,88 @@
+// The control plane of a cluster. Every replica serves every proxy and both webhooks; the leader also writes.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { parseIp } from '../../base/address.ts';
+import type { Logger } from '../../base/log.ts';
+import type { KubeClient } from '../../kube/client.ts';
+import { controlPlaneService, SHARED, SHUTDOWN_DELAY_MS } from '../../kube/installation.ts';
+import { Leader } from '../../kube/leader.ts';
+import type { AnyWatch } from '../../kube/watch.ts';
+import type { Dashboard } from '../admin/server.ts';
+import { openClusterCa } from '../ca/cluster-ca.ts';
+import { podAuthenticator } from '../ca/pod-tokens.ts';
+import { keepServingCertificate } from '../ca/serving-certificate.ts';
+import { startControlPlane } from '../server.ts';
+import { KubernetesSource } from '../sources/kubernetes/source.ts';
+import { Store } from '../store/store.ts';
+import { keepCaBundles } from './ca-bundles.ts';
+import { keepRootConfigMaps } from './root-config-maps.ts';
+import { keepStatuses } from './statuses.ts';
+
+interface Closable {
+  close(): Promise<void>;
+}
+
+export interface ClusterControlPlaneOptions {
+  client: KubeClient;
+  address: string;
+  namespace: string;
+  revision: string;
+  trustDomain: string;
+  /** What the names of Services end in. */
+  dnsDomain: string;
+  certTtlMs: number;
+  dashboard: Dashboard;
+  /** `certificate` gives the current one. */
+  serveWebhooks: (certificate: () => { cert: string; key: string }) => Promise<Closable>;
+  log: Logger;
+}
+
+/** The stalest watch of each kind. */
+function agesOf(watches: AnyWatch[]): Map<string, number> {
+  const ages = new Map<string, number>();
+  for (const { type, ageMs } of watches) ages.set(type.kind, Math.max(ages.get(type.kind) ?? 0, ageMs));
+  return ages;
+}
+
+function webhookHosts({ revision, namespace, dnsDomain, address }: ClusterControlPlaneOptions): string[] {
+  const service = `${controlPlaneService(revision)}.${namespace}.svc`;
+  return [service, `${service}.${dnsDomain}`, ...(parseIp(address)?.value ? [address] : [])];
+}
+
+export async function startClusterControlPlane(options: ClusterControlPlaneOptions): Promise<Closable> {
+  const { client, address, namespace, revision, trustDomain, dnsDomain, dashboard, log } = options;
+  const store = new Store({ local: false });
+  const source = new KubernetesSource(client, store.addSource(), log);
+  const ca = await openClusterCa(options);
+  const { authority, sessionKey } = ca;
+
+  let certificate = { cert: '', key: '' };
+  const stopRenewing = keepServingCertificate(authority, webhookHosts(options), log, (next) => (certificate = next));
+  const webhooks = await options.serveWebhooks(() => certificate);
+  const bundles = keepCaBundles(client, revision, authority, log);
+
+  const watching: { watches: AnyWatch[] }[] = [source, ca, bundles];
+  let stopping = false;
+  const server = await startControlPlane({
+    ...{ address, store, authority, sessionKey, dnsDomain, dashboard, log },
+    authenticator: podAuthenticator(client, source.endpoints.pods, trustDomain),
+    watchAges: () => agesOf(watching.flatMap(({ watches }) => watches)),
+    isReady: () => !stopping && bundles.published,
+  });
+  const leader = new Leader(client, { name: SHARED.lease, namespace }, log);
+  const roots = keepRootConfigMaps({ client, authority, leader, log });
+  const statuses = keepStatuses({ client, source, mesh: server.mesh, leader, log });
+  watching.push(roots);
+
+  return {
+    async close() {
+      stopping = true;
+      for (const writer of [bundles, roots, statuses]) writer.close();
+      // Until every node has heard that this replica is leaving, new connections still arrive.
+      await Promise.all([leader.close(), sleep(SHUTDOWN_DELAY_MS)]);
+      server.close();
+      await webhooks.close();
+      stopRenewing();
+      for (const part of [source, ca, client]) part.close();
+    },
+  };
+}
