@@ -9686,6 +9686,7 @@ spec:
             - --namespace=weft-system
             - --revision=default
             - --trust-domain=cluster.local
+            - --cluster-domain=cluster.local
             - --log-level=info
             - --image=weft:0.1.0
             - --image-pull-policy=IfNotPresent

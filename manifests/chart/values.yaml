@@ -4,6 +4,7 @@ imagePullPolicy: IfNotPresent
 imagePullSecrets: []
 revision: default
 trustDomain: cluster.local
+clusterDomain: cluster.local
 besideIstio: auto
 replicas: 2
 resources:

@@ -34,6 +34,7 @@ const args = [
   `--namespace=${namespace}`,
   `--revision=${text('revision')}`,
   `${TRUST_DOMAIN_FLAG}${text('trustDomain')}`,
+  `--cluster-domain=${text('clusterDomain')}`,
   `--log-level=${text('logLevel')}`,
   `--image=${text('image')}`,
   `--image-pull-policy=${text('imagePullPolicy')}`,

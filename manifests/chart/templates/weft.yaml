@@ -381,6 +381,7 @@ spec:
             - {{ printf "--namespace=%v" $v.namespace | toJson }}
             - {{ printf "--revision=%v" $v.revision | toJson }}
             - {{ printf "--trust-domain=%v" $v.trustDomain | toJson }}
+            - {{ printf "--cluster-domain=%v" $v.clusterDomain | toJson }}
             - {{ printf "--log-level=%v" $v.logLevel | toJson }}
             - {{ printf "--image=%v" $v.image | toJson }}
             - {{ printf "--image-pull-policy=%v" $v.imagePullPolicy | toJson }}
