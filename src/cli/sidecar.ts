@@ -3,7 +3,6 @@ import { canonicalAddress, isPort, joinHostPort } from '../base/address.ts';
 import { APP_PROBES_VARIABLE } from '../base/app-probes.ts';
 import { type LogLevel, createLogger } from '../base/log.ts';
 import { PORTS } from '../base/ports.ts';
-import { tuneForProxying } from '../base/sidecar-runtime.ts';
 import { LogFile } from '../proxy/telemetry/log-file.ts';
 import { Sidecar } from '../sidecar/sidecar.ts';
 import { hostPortArgument, ipArgument, logLevelOption } from './options.ts';
@@ -26,7 +25,6 @@ function offsetArgument(text: string): number {
 }
 
 async function run(flags: Flags): Promise<void> {
-  tuneForProxying();
   const address = canonicalAddress(flags.address);
   const log = createLogger(
     flags.capture ? 'sidecar' : `sidecar ${address}`,

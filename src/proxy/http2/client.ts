@@ -58,7 +58,7 @@ export class Http2Client extends Http2Connection<ClientStream> implements Client
   request(head: RequestHead, handler: ResponseHandler): Upstream {
     const id = (this.lastId += 2);
     const stream = new ClientStream(this, id, head, handler, this.reader.greeted);
-    this.streams.set(id, stream);
+    this.streams.add(stream);
     this.#idleAlarm.clear();
     const spent = ++this.#requests === this.#settings.maxRequests || id === MAX_STREAM_ID;
     if (spent || this.frames.backlog > MAX_BACKLOG_BYTES) this.#retire();

@@ -12,6 +12,7 @@ import { HeadWriter } from './head-writer.ts';
 import { HpackDecoder } from './hpack-decoder.ts';
 import { GrowthBudget } from './receive-window.ts';
 import type { Http2Stream, StreamHost } from './stream.ts';
+import { StreamTable } from './stream-table.ts';
 
 /** Reopened as data arrives, read or not, so that no stalled stream uses it up. The streams' windows bound memory. */
 const CONNECTION_WINDOW = 32 * 1024 * 1024;
@@ -29,7 +30,7 @@ export abstract class Http2Connection<S extends Http2Stream> implements WireRead
 
   protected readonly wire: Wire;
   protected readonly reader: FrameReader;
-  protected readonly streams = new Map<number, S>();
+  protected readonly streams = new StreamTable<S>();
   /** The highest id that has been opened. */
   protected lastId = -1;
   protected closing = false;

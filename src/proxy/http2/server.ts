@@ -147,7 +147,7 @@ export class Http2Server extends Http2Connection<ServerStream> implements Server
 
   #open(id: number, method: string, length: number, ended: boolean): ServerStream {
     const stream = new ServerStream(this, this.#leftovers, id, method, length, ended);
-    this.streams.set(id, stream);
+    this.streams.add(stream);
     if (this.#phase === 'serving') this.#alarm.clear();
     return stream;
   }

@@ -20,14 +20,14 @@ const GRPC_PATIENCE: Patience = { timeoutMs: 0, retry: NO_RETRIES };
 export class Admission implements ExchangeHooks {
   readonly #state: InboundState;
   readonly #exchange: Exchange;
-  /** The connection's requests in flight. */
-  readonly #inFlight: Set<Admission>;
+  /** The connection's requests in flight. Not a Set, for the reason that `StreamTable` is not a Map. */
+  readonly #inFlight: Admission[];
   #gate: Gate;
   #token: VerifiedToken | undefined;
   #admitted = false;
   #responseHeaders: Headers | undefined;
 
-  constructor(state: InboundState, gate: Gate, exchange: Exchange, inFlight: Set<Admission>) {
+  constructor(state: InboundState, gate: Gate, exchange: Exchange, inFlight: Admission[]) {
     this.#state = state;
     this.#gate = gate;
     this.#exchange = exchange;
@@ -40,7 +40,7 @@ export class Admission implements ExchangeHooks {
 
   start(): void {
     this.#exchange.hooks = this;
-    this.#inFlight.add(this);
+    this.#inFlight.push(this);
     this.#gate.describe(this.#exchange.record);
     const custom = this.#gate.authorizer.customPolicy(this.#exchange.head);
     if (custom) this.#askProvider(custom);
@@ -65,7 +65,8 @@ export class Admission implements ExchangeHooks {
 
   afterEnd(): void {
     const { record, head } = this.#exchange;
-    this.#inFlight.delete(this);
+    const last = this.#inFlight.pop() as Admission;
+    if (last !== this) this.#inFlight[this.#inFlight.indexOf(this)] = last;
     if (record.flags & Flag.UAEX) this.#gate.log(`denied: ${record.detail}`, { policy: record.policy }, head);
   }
 

@@ -26,7 +26,7 @@ export class InboundRequests implements RequestListener, Reviewable {
   readonly #port: number | undefined;
   readonly #watched: Set<Reviewable>;
   readonly #clientCert: string | undefined;
-  readonly #inFlight = new Set<Admission>();
+  readonly #inFlight: Admission[] = [];
   #wire: Wire | undefined;
   #connection: ServerConnection | undefined;
   #gate: Gate | undefined;
@@ -77,7 +77,7 @@ export class InboundRequests implements RequestListener, Reviewable {
       gates.set(port, gate);
       return gate;
     };
-    for (const admission of this.#inFlight) admission.review(gateAt(admission.port));
+    for (const admission of [...this.#inFlight]) admission.review(gateAt(admission.port));
     const port = this.#port ?? this.#gate?.port;
     if (port !== undefined && !gateAt(port).open) this.#connection?.destroy();
   }
