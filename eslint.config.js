@@ -34,6 +34,10 @@ export default defineConfig(
     },
   },
   {
+    files: ['src/dashboard/page/**/*.ts'],
+    languageOptions: { parserOptions: { project: './src/dashboard/page/tsconfig.json' } },
+  },
+  {
     // Code outside src/ carries no annotations, so its parameters are `any`.
     ignores: ['src/**'],
     rules: {

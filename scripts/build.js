@@ -31,7 +31,7 @@ await build({
   logLevel: 'warning',
 });
 await build({
-  entryPoints: ['index.html', 'icon.svg'].map((name) => `src/dashboard/page/${name}`),
+  entryPoints: ['index.html', 'main.ts', 'style.css', 'icon.svg'].map((name) => `src/dashboard/page/${name}`),
   outdir: 'dist/dashboard',
   bundle: true,
   minify: true,

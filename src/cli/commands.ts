@@ -13,6 +13,10 @@ export const COMMANDS: Record<string, CommandEntry> = {
   validate: { summary: 'Check each resource by itself', load: () => import('./validate.ts') },
   install: { summary: 'Install the mesh into a Kubernetes cluster', load: () => import('./install.ts') },
   uninstall: { summary: 'Remove the mesh from a Kubernetes cluster', load: () => import('./uninstall.ts') },
+  status: { summary: 'Say whether a running mesh is well', load: () => import('./status.ts') },
+  top: { summary: "Show a running mesh's traffic as a live table", load: () => import('./top.ts') },
+  tap: { summary: 'Show the live requests of one workload', load: () => import('./tap.ts') },
+  dashboard: { summary: "Open the way to a running mesh's dashboard", load: () => import('./dashboard.ts') },
   controlplane: { summary: 'Run the control plane', load: () => import('./controlplane.ts') },
   sidecar: { summary: "Run one workload's proxy", load: () => import('./sidecar.ts') },
   capture: {

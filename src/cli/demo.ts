@@ -6,7 +6,8 @@ import { InputError, messageOf } from '../base/errors.ts';
 import { createLogger, type LogLevel } from '../base/log.ts';
 import type { Child } from '../local/child.ts';
 import { chooseLayout, installShop, startApplication, untilServing } from '../local/demo-shop.ts';
-import { describeWorkloads, showShop, suggestions } from '../local/demo-tour.ts';
+import { describeWorkloads, keepShopBusy, showShop, suggestions } from '../local/demo-tour.ts';
+import { dashboardUrl } from './live/local-access.ts';
 import { DEFAULT_CERT_TTL_MS, DEFAULT_TRUST_DOMAIN, loopbackArgument } from './mesh-options.ts';
 import { logLevelOption } from './options.ts';
 import { runMesh, weftScript } from './up.ts';
@@ -50,6 +51,8 @@ async function demo({ address, singleAddress = false, logLevel }: DemoFlags): Pr
       await Promise.all(serving.map((wait) => wait()));
       await showShop(workloads, say);
       say(suggestions(workloads, directory, state, weftScript()));
+      say(`Watch its traffic on the dashboard.\n    ${dashboardUrl(layout.address)}`);
+      keepShopBusy(workloads);
       say('weft: ready\nCtrl-C stops everything, and removes those files.');
     });
   } finally {

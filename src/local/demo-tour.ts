@@ -1,10 +1,13 @@
 // What the demo shows, from real requests, and what it suggests afterwards.
 import path from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { type ShopWorkload, urlOf } from './demo-shop.ts';
 import { proxyOf } from './placement.ts';
 import { get } from './probes.ts';
 
 const SAMPLE_REQUESTS = 40;
+/** The pause between the visits that keep the dashboard alive. */
+const VISIT_GAPS_MS = { storefront: 250, crawler: 2000 };
 
 const indent = (text: string): string => text.trimEnd().replace(/^/gm, '    ');
 const quoted = (text: string): string => (/^[\w./-]+$/.test(text) ? text : `'${text.replaceAll("'", `'\\''`)}'`);
@@ -42,6 +45,15 @@ export async function showShop(workloads: readonly ShopWorkload[], say: (text: s
   say(indent((await get(urlOf(find(workloads, 'crawler')))).body));
 }
 
+/** Visits the shop now and then, for as long as the process runs. */
+export function keepShopBusy(workloads: readonly ShopWorkload[]): void {
+  async function visit(url: string, gapMs: number): Promise<never> {
+    // The user is invited to break the shop, so a failure is no news.
+    for (;;) await Promise.all([get(url).catch(() => undefined), sleep(gapMs, undefined, { ref: false })]);
+  }
+  for (const [name, gapMs] of Object.entries(VISIT_GAPS_MS)) void visit(urlOf(find(workloads, name)), gapMs);
+}
+
 export function suggestions(
   workloads: readonly ShopWorkload[],
   directory: string,
@@ -59,6 +71,10 @@ export function suggestions(
 Edit a file. It applies within a second.
     ${file('routing.yaml')}    the weights of v1 and v2
     ${file('security.yaml')}   who may read the orders
+
+Look at it from a terminal.
+    ${weft} top --state ${quoted(state)}
+    ${weft} tap --state ${quoted(state)} shop/orders
 
 Join the mesh with a process of your own.
     ${weft} run --state ${quoted(state)} -n shop -- curl -s http://catalog/`;

@@ -1,6 +1,7 @@
 // Asks one replica of the control plane, on its admin port.
 import http from 'node:http';
 import { codeOf, InputError, messageOf } from '../../base/errors.ts';
+import { printable } from '../terminal.ts';
 
 /** Longer than the heartbeat of a tap. */
 const SILENCE_MS = 15_000;
@@ -52,10 +53,10 @@ export class AdminClient {
   }
 
   /** Each line of a response that has no end. */
-  async *lines<T>(path: string, signal: AbortSignal): AsyncIterable<T> {
+  async *lines<T>(path: string): AsyncIterable<T> {
     try {
       let rest = '';
-      const response = await this.#request(path, undefined, signal);
+      const response = await this.#request(path);
       for await (const chunk of response.setEncoding('utf8') as AsyncIterable<string>) {
         const lines = (rest + chunk).split('\n');
         rest = lines.pop() ?? '';
@@ -71,9 +72,9 @@ export class AdminClient {
     this.#agent.destroy();
   }
 
-  async #request(path: string, question?: object, signal?: AbortSignal): Promise<http.IncomingMessage> {
+  async #request(path: string, question?: object): Promise<http.IncomingMessage> {
     const post = question && { method: 'POST', headers: { 'content-type': 'application/json' } };
-    const request = http.request(new URL(path, this.url), { agent: this.#agent, timeout: SILENCE_MS, signal, ...post });
+    const request = http.request(new URL(path, this.url), { agent: this.#agent, timeout: SILENCE_MS, ...post });
     request.on('timeout', () => request.destroy(new Error(`it was silent for ${SILENCE_MS / 1000} seconds`)));
     const response = await new Promise<http.IncomingMessage>((resolve, reject) => {
       request.on('response', resolve).on('error', reject);
@@ -81,7 +82,7 @@ export class AdminClient {
     });
     const { statusCode = 0, headers } = response;
     if (statusCode === 200) return response;
-    const reason = (await textOf(response)).trim();
+    const reason = (await textOf(response)).trim().split('\n').map(printable).join('\n');
     // Each route says which methods it allows, so this is the route's own answer.
     if (headers.allow && statusCode < 500) throw new Refusal(statusCode, reason);
     throw new Error(`it answered ${statusCode}: ${reason.slice(0, 200).replace(/\s+/g, ' ')}`);
@@ -89,7 +90,7 @@ export class AdminClient {
 
   #failure(error: unknown): InputError {
     if (error instanceof Refusal) return error;
-    const cause = codeOf(error) === 'ECONNREFUSED' ? 'nothing is listening there' : messageOf(error);
+    const cause = codeOf(error) === 'ECONNREFUSED' ? 'nothing is listening there' : printable(messageOf(error));
     const message = this.tunnelFailure ?? `cannot ask ${this.name}: ${cause}`;
     this.tunnelFailure = undefined;
     return new InputError(message);

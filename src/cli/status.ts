@@ -1,0 +1,90 @@
+import type { Command } from 'commander';
+import { isTroubled, type Overview, type ProxyView } from '../base/mesh-view.ts';
+import { counted, formatDate, formatSpan, NOTHING } from '../dashboard/format.ts';
+import { namespaceOption } from './kube-options.ts';
+import { addLiveOptions, type LiveFlags, withLiveMesh } from './live/connect.ts';
+import type { LiveMesh } from './live/live-mesh.ts';
+import { outputOption } from './options.ts';
+import { alignColumns, exitWhenReaderLeaves, printJson, printLines } from './terminal.ts';
+
+interface StatusFlags extends LiveFlags {
+  output: string;
+}
+
+interface Status extends Pick<Overview, 'at' | 'trustDomain' | 'rootExpiresAt' | 'replicas' | 'proxies' | 'problems'> {
+  readonly mesh: string;
+}
+
+function proxyProblem({ namespace, name, state, error }: ProxyView): string {
+  const proxy = `the proxy of ${namespace}/${name}`;
+  if (state === 'rejected') return `${proxy} refused its configuration: ${error}`;
+  return state === 'stale' ? `${proxy} has not acknowledged its configuration` : `${proxy} is not connected`;
+}
+
+async function statusOf(mesh: LiveMesh, namespace: string | undefined): Promise<Status> {
+  const overview = await mesh.overview();
+  const proxies = overview.proxies.filter((proxy) => namespace === undefined || proxy.namespace === namespace);
+  const problems = [...overview.problems, ...proxies.filter(({ state }) => isTroubled(state)).map(proxyProblem)];
+  return { ...overview, mesh: mesh.access.description, proxies, problems };
+}
+
+/** Read by scripts, so each field is named here. */
+const recordOf = ({ mesh, trustDomain, rootExpiresAt, replicas, proxies, problems }: Status): object => ({
+  mesh,
+  healthy: problems.length === 0,
+  problems,
+  trustDomain,
+  rootExpiresAt: new Date(rootExpiresAt),
+  controlPlane: replicas.map(({ name, version, ready, startedAt }) => ({
+    name,
+    version,
+    ready,
+    startedAt: new Date(startedAt),
+  })),
+  proxies: proxies.map(({ namespace, name, workload, identity, state, error, connection }) => ({
+    ...{ namespace, name, workload, identity, state, error },
+    replica: connection?.replica,
+    connectedAt: connection && new Date(connection.since),
+  })),
+});
+
+function linesOf({ mesh, at, trustDomain, rootExpiresAt, replicas, proxies, problems }: Status): string[] {
+  const synced = proxies.filter(({ state }) => state === 'synced').length;
+  const facts = [
+    ['Mesh', `${mesh}, trust domain ${trustDomain}`],
+    ...replicas.map(({ name, version, ready, startedAt }, index) => [
+      index === 0 ? 'Control plane' : '',
+      `${name}: ${ready ? 'ready' : 'not ready'}, version ${version}, up for ${formatSpan(at - startedAt)}`,
+    ]),
+    ['Root', `valid until ${formatDate(rootExpiresAt)} (${formatSpan(rootExpiresAt - at)} left)`],
+    ['Proxies', `${synced} of ${proxies.length} in sync`],
+  ];
+  const rows = proxies.map(({ namespace, name, state, connection }) => [
+    namespace,
+    name,
+    state,
+    connection ? formatSpan(at - connection.since) : NOTHING,
+    connection?.replica ?? NOTHING,
+  ]);
+  return [
+    ...alignColumns(facts),
+    ...(rows.length > 0
+      ? ['', ...alignColumns([['NAMESPACE', 'PROXY', 'STATE', 'CONNECTED', 'REPLICA'], ...rows])]
+      : []),
+    '',
+    problems.length > 0 ? `${counted(problems.length, 'problem')}:` : 'No problems.',
+    ...problems.map((problem) => `  ${problem}`),
+  ];
+}
+
+export function define(command: Command): void {
+  addLiveOptions(command, namespaceOption('judge only the proxies and findings of this namespace'))
+    .addOption(outputOption())
+    .action(async (flags: StatusFlags) => {
+      const status = await withLiveMesh(flags, (mesh) => statusOf(mesh, flags.namespace));
+      if (status.problems.length > 0) process.exitCode = 1;
+      exitWhenReaderLeaves();
+      if (flags.output === 'json') printJson(recordOf(status));
+      else printLines(linesOf(status));
+    });
+}
