@@ -2,6 +2,7 @@
 import fs from 'node:fs';
 import { parseArgs } from 'node:util';
 import { configuration } from './suites/configuration.js';
+import { controlPlane } from './suites/control-plane.js';
 import { pairs } from './suites/pairs.js';
 import { traffic } from './suites/traffic.js';
 import { startBackends } from './support/backend.js';
@@ -10,7 +11,7 @@ import { cleanUp } from './support/lab.js';
 import { formatTable } from './support/table.js';
 import { describeMachine, requireTools } from './support/tools.js';
 
-const SUITES = { pairs, traffic, configuration };
+const SUITES = { pairs, traffic, configuration, 'control-plane': controlPlane };
 
 async function main() {
   const options = { rounds: { type: 'string', default: '3' }, json: { type: 'string' } };

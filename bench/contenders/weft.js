@@ -5,7 +5,7 @@ import { SERVICES, takeAddresses } from '../support/backend.js';
 import { ISSUER, JWKS, identityOf } from '../support/credentials.js';
 import { PROXY_CORE, launch, listening, pidListeningOn, stop, until, write } from '../support/lab.js';
 
-const WEFT = fileURLToPath(new URL('../../dist/weft.js', import.meta.url));
+export const WEFT = fileURLToPath(new URL('../../dist/weft.js', import.meta.url));
 
 const object = (apiVersion) => (kind, name, spec) => ({ apiVersion, kind, metadata: { name }, spec });
 export const networking = object('networking.istio.io/v1');
