@@ -3,57 +3,56 @@ import { once } from 'node:events';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
-import { WEFT, networking, service, writeResources } from '../contenders/weft.js';
+import { readResources } from '../../src/resources/read.ts';
+import { WEFT, networking, service } from '../contenders/weft.js';
 import { takeAddresses } from '../support/backend.js';
 import { hostOf, watchedBy } from '../support/fleet-layout.js';
-import { PROXY_CORE, cpuMicros, dir, launch, launchScript, listening, megabytes, stop } from '../support/lab.js';
+import { LOAD_CORE, PROXY_CORE, cpuMicros, dir, launchNode, listening, megabytes, stop } from '../support/lab.js';
 import { Table } from '../support/table.js';
 
 const PROXIES = 2000;
 /** The proxies watch services among the first this many, whatever the size of the mesh. */
 const BASE_SERVICES = 1000;
-const CHANGES = 25;
+const CHANGES = 200;
 /** A service that few proxies watch. */
 const QUIET = 1;
 
 const times = (count, make) => Array.from({ length: count }, (_, i) => make(i));
 const addressOf = (first, i) => `${first}.${100 + (i >> 16)}.${(i >> 8) & 255}.${i & 255}`;
 
+const checked = (objects) =>
+  readResources(Buffer.from(objects.map((each) => JSON.stringify(each)).join('\n---\n')), 'mesh').resources;
+
 /** Two endpoints for each service: the proxies' workloads, and beyond them plain ones. Nothing dials either. */
-function writeMesh(services) {
+function meshOf(services) {
   const entry = (i) => {
     const [name, address] = i < PROXIES ? [`proxy-${i}`, addressOf(127, i)] : [`plain-${i}`, addressOf(240, i)];
     return networking('WorkloadEntry', name, { address, labels: { app: `s${i >> 1}` } });
   };
   const ports = [{ name: 'http', port: 80, targetPort: 8080 }];
-  return [
-    writeResources(
-      'services.yaml',
-      times(services, (i) => service(`s${i}`, `s${i}`, ports)),
-    ),
-    writeResources('workloads.yaml', times(services * 2, entry)),
-    moveEndpoint(0, 0),
-  ];
+  return checked([...times(services, (i) => service(`s${i}`, `s${i}`, ports)), ...times(services * 2, entry)]);
 }
 
-/** Gives a service a third endpoint, at a new address. */
-function moveEndpoint(number, change) {
+/** A third endpoint for a service, at a new address for each change. */
+function movingEndpoint(number, change) {
   const spec = { address: addressOf(241, change), labels: { app: `s${number}` } };
-  return writeResources('moving.yaml', [networking('WorkloadEntry', 'moving', spec)]);
+  return checked([networking('WorkloadEntry', 'moving', spec)]);
 }
 
 async function measure(table, column, services, rounds) {
   const { control } = takeAddresses();
   const state = path.join(dir, `state-${control}`);
-  const flags = [...writeMesh(services).flatMap((file) => ['-f', file]), '--state', state, '--address', control];
+  const mesh = meshOf(services);
+  // It gets changes one by one, as from `weft up` or a Kubernetes watch.
   const start = async () => {
-    const child = launch(PROXY_CORE, process.execPath, WEFT, 'controlplane', ...flags);
+    const child = launchNode(PROXY_CORE, WEFT, 'controlplane', '--supervised', '--state', state, '--address', control);
+    child.send({ changed: mesh, removed: [] });
     await listening(control, 15012);
     return child;
   };
   let controlPlane = await start();
   const script = fileURLToPath(new URL('../support/fleet.js', import.meta.url));
-  const fleet = launchScript(script, state, control, `${PROXIES}`, `${BASE_SERVICES}`);
+  const fleet = launchNode(LOAD_CORE, '--import', 'tsx', script, state, control, `${PROXIES}`, `${BASE_SERVICES}`);
   const answer = async () => (await once(fleet, 'message', { signal: AbortSignal.timeout(300_000) }))[0];
   const ask = (question) => fleet.send(question) && answer();
   await answer();
@@ -65,7 +64,7 @@ async function measure(table, column, services, rounds) {
       each.includes(number),
     ).length;
     const answered = ask({ until: 'changed', host: hostOf(number), count });
-    moveEndpoint(number, ++change);
+    controlPlane.send({ changed: movingEndpoint(number, ++change), removed: [] });
     return await answered;
   };
   for (let round = 0; round < rounds; round++) {

@@ -29,13 +29,16 @@ export function write(name, content) {
 
 export const launch = (core, ...command) => start(core, command, dir, []);
 
-/** A script that imports from src/, on the load's core and with an IPC channel. */
-export const launchScript = (...args) =>
-  start(LOAD_CORE, [process.execPath, '--import', 'tsx', ...args], process.cwd(), ['ipc']);
+/** In the checkout, with an IPC channel. */
+export const launchNode = (core, ...args) => start(core, [process.execPath, ...args], process.cwd(), ['ipc']);
 
 function start(core, command, cwd, channels) {
   const log = fs.openSync(logFile, 'a');
-  const child = spawn('taskset', ['-c', core, ...command], { cwd, stdio: ['ignore', 'pipe', log, ...channels] });
+  const child = spawn('taskset', ['-c', core, ...command], {
+    cwd,
+    serialization: 'advanced',
+    stdio: ['ignore', 'pipe', log, ...channels],
+  });
   fs.closeSync(log);
   child.stdout.resume();
   children.add(child);
