@@ -127,7 +127,11 @@ export type PortPolicy = Pick<
 >;
 
 /** An entry for the port replaces everything above it. A subset replaces only the blocks that it has. */
-export function policyFor(rule: TrafficRule | undefined, port: number, subset: string): PortPolicy {
+export function policyFor(
+  rule: Pick<TrafficRule, 'policy' | 'subsets'> | undefined,
+  port: number,
+  subset: string,
+): PortPolicy {
   const levels = [rule?.policy, rule?.subsets.find(({ name }) => name === subset)?.trafficPolicy];
   return levels.reduce<PortPolicy>((inherited, level) => {
     const forPort = level?.portLevelSettings?.find((entry) => entry.port.number === port);
