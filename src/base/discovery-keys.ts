@@ -3,6 +3,7 @@ import { type Cidr, formatIp } from './address.ts';
 import { hash32 } from './hash.ts';
 
 export const PROXY_KEY = 'proxy';
+export const GATEWAY_KEY = 'gateway';
 
 /** `host` is in lower case, without a trailing dot. */
 export const hostKey = (host: string): string => `host/${host}`;
@@ -10,6 +11,8 @@ export const serviceKey = (host: string): string => `service/${host}`;
 /** `ip` is spelt canonically. */
 export const addressKey = (ip: string): string => `address/${ip}`;
 export const portKey = (port: number): string => `port/${port}`;
+export const virtualHostKey = (table: string, name: string): string => `vhost/${table}/${name}`;
+export const certificateKey = (name: string): string => `certificate/${name}`;
 
 /** Stands in the index for every address of a range. */
 export const rangeKey = (range: Cidr): string => `address/${formatIp(range)}/${range.prefixLength}`;

@@ -3,7 +3,10 @@ import type { HttpRequest } from '../base/request.ts';
 import { compileRegex } from './regex.ts';
 import { toWireText } from './wire-text.ts';
 
-type Rewriter = (path: string, match: HttpMatch) => string;
+/** Fills in the variables of a template, which only a gateway's routes have. */
+export type Expand = (template: string) => string;
+
+type Rewriter = (path: string, match: HttpMatch, expand: Expand | undefined) => string;
 
 const DEFAULT_PORTS: Partial<Record<string, number>> = { http: 80, https: 443 };
 const PORT_SUFFIX = /:(\d*)$/;
@@ -42,6 +45,7 @@ function compile({ kind }: PathRewrite): Rewriter {
   if (!kind) throw new Error('a path rewrite is of no kind that this proxy knows');
   if (kind.$case === 'regex') return regexRewriter(kind.value);
   const replacement = escapeText(kind.value);
+  if (kind.$case === 'template') return (_path, _match, expand) => expand?.(replacement) ?? replacement;
   if (kind.$case === 'whole') return () => replacement;
   return (path, match) => {
     // A route that does not look at the path matches the prefix `/`.
@@ -57,10 +61,10 @@ export function prepareRewrite(rewrite: PathRewrite | undefined): void {
 }
 
 /** The new path, which always starts with `/`. `match` is the one that selected the route. */
-export function rewritePath(rewrite: PathRewrite | undefined, match: HttpMatch, path: string): string {
+export function rewritePath(rewrite: PathRewrite | undefined, match: HttpMatch, path: string, expand?: Expand): string {
   if (!rewrite) return path;
   prepareRewrite(rewrite);
-  const result = rewriters.get(rewrite)?.(path, match) ?? path;
+  const result = rewriters.get(rewrite)?.(path, match, expand) ?? path;
   return result.startsWith('/') ? result : `/${result}`;
 }
 

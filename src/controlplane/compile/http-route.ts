@@ -103,6 +103,7 @@ function forwardOf(rule: spec.HttpRoute, context: RouteContext): Forward {
     authorityRewrite: rule.rewrite?.authority ? '' : toFieldValue(authorityIn(headers?.request)),
   }));
   return {
+    fallback: undefined,
     destinations,
     pathRewrite: rewriteOf(rule.rewrite),
     authorityRewrite: toFieldValue(rule.rewrite?.authority || authorityIn(rule.headers?.request)),

@@ -2,6 +2,7 @@
 import {
   Algorithm,
   Balancer,
+  Cookie,
   ConnectionPool,
   type HashKey,
   HttpVersion,
@@ -46,7 +47,7 @@ function hashKeyOf({
   httpQueryParameterName,
   useSourceIp,
 }: ConsistentHash): HashKey | undefined {
-  const key = (source: HashKey['source'], issueCookie = false): HashKey => ({ source, issueCookie });
+  const key = (source: HashKey['source'], issueCookie = false): HashKey => ({ source, issueCookie, subsetSize: 0 });
   if (httpHeaderName) return key({ $case: 'header', value: httpHeaderName.toLowerCase() });
   if (httpQueryParameterName) return key({ $case: 'query', value: httpQueryParameterName });
   if (!httpCookie) return useSourceIp ? key({ $case: 'sourceIp', value: true }) : undefined;
@@ -55,7 +56,7 @@ function hashKeyOf({
     each.value ? `${each.name}=${each.value}` : each.name,
   );
   if (!attributes.some((attribute) => /^httponly(?:=|$)/i.test(attribute))) attributes.push('HttpOnly');
-  const value = { name, path, domain: '', maxAgeSeconds: durationSeconds(ttl), attributes };
+  const value = Cookie.create({ name, path, maxAgeSeconds: durationSeconds(ttl), attributes });
   return key({ $case: 'cookie', value }, ttl !== undefined);
 }
 

@@ -1,6 +1,7 @@
 import type { Locality } from '#proto/common';
 import type { ScrapeTarget } from '#proto/telemetry';
 import { canonicalAddress, isLoopback4, isPort } from '../../base/address.ts';
+import { GATEWAY_LABEL } from '../../base/gateway-labels.ts';
 import { PORTS } from '../../base/ports.ts';
 import { scrapeTargetOf } from '../../base/scrape-target.ts';
 import type { WorkloadEntrySpec } from '../../resources/kinds/workload-entry.ts';
@@ -113,6 +114,8 @@ export function workloadOfEntry(metadata: Metadata, spec: WorkloadEntrySpec, loc
     meshed: true,
     serviceAccount: workload.serviceAccount || 'default',
     sidecarPort: isPort(shifted) ? shifted : PORTS.inbound,
+    // A local gateway shares its address with the control plane, and perhaps with applications.
+    ...(GATEWAY_LABEL in workload.labels && { hostNetwork: true }),
     metrics: scrapeTargetOf((field) => metadata.annotations[`prometheus.io/${field}`]),
   };
 }

@@ -96,7 +96,7 @@ export class Catalog {
     for (const [key, { kind }] of resources) {
       if (kind?.$case === 'service') {
         steps.push(() => this.#services.update(key.slice(SERVICE_PREFIX.length), kind.value));
-      } else if (kind && kind.$case !== 'proxy') {
+      } else if (kind?.$case === 'host' || kind?.$case === 'address' || kind?.$case === 'port') {
         const entry = kind.$case === 'host' ? compileHost(kind.value) : kind.value;
         steps.push(() => this.#answers.set(key, entry));
       }

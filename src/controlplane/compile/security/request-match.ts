@@ -16,6 +16,7 @@ const lowerCased = ({ name, value }: NamedMatch): NamedMatch => ({ name: name.to
 
 export function compileRequestMatch(match: spec.RequestMatch): HttpMatch {
   return {
+    cookies: [],
     path: match.uri && stringMatch(match.uri, match.ignoreUriCase),
     method: match.method && stringMatch(match.method),
     authority: match.authority && stringMatch(match.authority),

@@ -154,7 +154,7 @@ class Decision<T extends Target> implements Choice<T>, Caller {
 
   #keyOf({ source, issueCookie }: HashKey): string | undefined {
     if (source?.$case === 'sourceIp') return this.address;
-    if (!source || !this.request) return undefined;
+    if (!source || !this.request || source.$case === 'template') return undefined;
     const { headers, query } = this.request;
     if (source.$case === 'header') return headerReader(source.value)(this.request);
     if (source.$case === 'query') return getQueryParameter(query, source.value);

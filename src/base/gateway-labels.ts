@@ -1,0 +1,4 @@
+// How a workload is known to be a gateway. See proto/weft/v1/gateway.proto.
+
+export const GATEWAY_LABEL = 'weft.mesh/gateway';
+export const INGRESS_GATEWAY = 'ingress';

@@ -1,0 +1,108 @@
+// nginx's variables, as Ingress annotations use them.
+import { getCookie } from '../base/cookies.ts';
+import { FIELD_SLOTS, type Headers } from '../base/headers.ts';
+import { getQueryParameter } from '../base/request.ts';
+import { toWireText } from './wire-text.ts';
+
+/** A request as it arrived, before any route rewrote it. */
+export interface VariableSource {
+  readonly method: string;
+  readonly version: string;
+  readonly scheme: string;
+  readonly authority: string;
+  /** Lower case, without a port. */
+  readonly host: string;
+  readonly port: number;
+  readonly path: string;
+  readonly query: string;
+  /** The path and query as the client spelt them. */
+  readonly target: string;
+  readonly headers: Headers;
+  readonly clientAddress: string;
+  readonly requestId: string;
+  readonly user: string;
+  readonly serverName: string;
+  readonly location: { namespace: string; ingress: string; service: string; servicePort: string; path: string };
+  /** A group of the regex that matched the path. */
+  capture(number: number): string;
+}
+
+type Reader = (source: VariableSource) => string;
+
+const VARIABLE = /\$(?:([1-9])|\{(\w+)\}|([A-Za-z_]\w*))/g;
+
+const NAMED = new Map<string, Reader>(
+  Object.entries<Reader>({
+    args: ({ query }) => query.slice(1),
+    best_http_host: ({ authority }) => authority,
+    // Only ever a key, for which the text does as well as the bytes.
+    binary_remote_addr: ({ clientAddress }) => clientAddress,
+    document_uri: ({ path }) => path,
+    escaped_request_uri: ({ target }) => encodeURIComponent(target),
+    host: ({ host }) => host,
+    http_host: ({ authority }) => authority,
+    https: ({ scheme }) => (scheme === 'https' ? 'on' : ''),
+    ingress_name: ({ location }) => location.ingress,
+    is_args: ({ query }) => (query.length > 1 ? '?' : ''),
+    location_path: ({ location }) => toWireText(location.path),
+    namespace: ({ location }) => location.namespace,
+    pass_access_scheme: ({ scheme }) => scheme,
+    pass_port: ({ port }) => String(port),
+    query_string: ({ query }) => query.slice(1),
+    remote_addr: ({ clientAddress }) => clientAddress,
+    remote_user: ({ user }) => user,
+    req_id: ({ requestId }) => requestId,
+    request_id: ({ requestId }) => requestId,
+    request_method: ({ method }) => method,
+    request_uri: ({ target }) => target,
+    scheme: ({ scheme }) => scheme,
+    server_name: ({ serverName }) => serverName,
+    server_port: ({ port }) => String(port),
+    server_protocol: ({ version }) => (version === 'HTTP/2' ? 'HTTP/2.0' : version),
+    service_name: ({ location }) => location.service,
+    service_port: ({ location }) => location.servicePort,
+    uri: ({ path }) => path,
+  }),
+);
+
+function headerValue(headers: Headers, name: string): string {
+  const values: string[] = [];
+  for (let i = 0; i < headers.length; i += FIELD_SLOTS) if (headers[i] === name) values.push(headers[i + 2] as string);
+  return values.join(name === 'cookie' ? '; ' : ', ');
+}
+
+function readerOf(name: string): Reader | undefined {
+  if (/^[1-9]$/.test(name)) return (source) => source.capture(Number(name));
+  const named = NAMED.get(name.toLowerCase());
+  if (named) return named;
+  const [, family, key = ''] = /^(http|cookie|arg)_(.+)$/.exec(name) ?? [];
+  if (family === 'cookie') return ({ headers }) => getCookie(headers, key) ?? '';
+  if (family === 'arg') return ({ query }) => getQueryParameter(query, key) ?? '';
+  const header = key.toLowerCase().replaceAll('_', '-');
+  return family === 'http' ? ({ headers }) => headerValue(headers, header) : undefined;
+}
+
+const nameIn = (match: RegExpMatchArray): string => match[1] ?? match[2] ?? match[3] ?? '';
+
+/** The variables of a template that a gateway does not know, without their `$`. It would read them as empty. */
+export function unknownVariables(template: string): string[] {
+  return Array.from(template.matchAll(VARIABLE), nameIn).filter((name) => !readerOf(name));
+}
+
+/** The result is as on the wire: one character for each byte. */
+export function compileTemplate(template: string): Reader {
+  const parts: (string | Reader)[] = [];
+  const addText = (text: string): number => parts.push(toWireText(text).replace(/[^\x20-\x7e\x80-\xff]/g, ' '));
+  let copiedTo = 0;
+  for (const match of template.matchAll(VARIABLE)) {
+    addText(template.slice(copiedTo, match.index));
+    parts.push(readerOf(nameIn(match)) ?? '');
+    copiedTo = match.index + match[0].length;
+  }
+  addText(template.slice(copiedTo));
+  return (source) => {
+    let result = '';
+    for (const part of parts) result += typeof part === 'string' ? part : part(source);
+    return result;
+  };
+}
