@@ -27,6 +27,12 @@ export function hostPortArgument(text: string): { host: string; port: number } {
   return { host, port };
 }
 
+export function ipPortArgument(text: string): { host: string; port: number } {
+  const { host = '', port } = splitHostPort(text) ?? {};
+  if (!isIP(host) || port === undefined) throw new InvalidArgumentError('It is not of the form IP:PORT.');
+  return { host, port };
+}
+
 /** In milliseconds. */
 export function durationArgument(text: string): number {
   const duration = parseDuration(text);

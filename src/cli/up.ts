@@ -1,16 +1,23 @@
 import fs from 'node:fs';
 import type { Command } from 'commander';
+import { GATEWAY_LABEL } from '../base/gateway-labels.ts';
 import { createLogger } from '../base/log.ts';
 import { tokenFile } from '../controlplane/ca/local-tokens.ts';
 import { openState, rootCertFile } from '../controlplane/ca/state.ts';
 import { FileSource } from '../controlplane/sources/files.ts';
 import { workloadOfEntry } from '../controlplane/store/workload.ts';
+import type { IngressAddresses } from '../local/ingress.ts';
 import { LocalMesh } from '../local/mesh.ts';
 import { PORT_OFFSET_ANNOTATION, type SidecarPlan } from '../local/placement.ts';
 import type { ResourceOf } from '../resources/resource.ts';
 import { addMeshOptions, type MeshFlags } from './mesh-options.ts';
-import { filesOption } from './options.ts';
+import { filesOption, ipPortArgument } from './options.ts';
 import { shutdownRequested } from './shutdown.ts';
+
+interface UpFlags extends MeshFlags {
+  ingress?: IngressAddresses['http'];
+  ingressTls?: IngressAddresses['https'];
+}
 
 /** The script that is running. */
 export const weftScript = (): string => fs.realpathSync(process.argv[1] ?? '');
@@ -20,16 +27,17 @@ function planOf({ metadata, spec }: ResourceOf<'WorkloadEntry'>): SidecarPlan | 
     addresses: [address],
     serviceAccount,
     sidecarPort,
+    labels,
   } = workloadOfEntry(metadata, spec, true);
   if (!address || sidecarPort === 0) return undefined;
   const { namespace, name } = metadata;
   // Read as written, so that the mesh can refuse an offset that makes no sense.
   const portOffset = Number(metadata.annotations[PORT_OFFSET_ANNOTATION] ?? 0);
-  return { namespace, name, serviceAccount, address, portOffset };
+  return { namespace, name, serviceAccount, address, portOffset, gateway: GATEWAY_LABEL in labels };
 }
 
 /** Runs a local mesh until it is told to stop. `onReady` is called once it works. */
-export async function runMesh(flags: MeshFlags, onReady: () => void | Promise<void>): Promise<void> {
+export async function runMesh(flags: UpFlags, onReady: () => void | Promise<void>): Promise<void> {
   const { state, address, trustDomain, logLevel, filename: paths = [] } = flags;
   const log = createLogger('up', logLevel);
   const mesh = new LocalMesh({
@@ -41,6 +49,7 @@ export async function runMesh(flags: MeshFlags, onReady: () => void | Promise<vo
     logLevel,
     rootCertFile: rootCertFile(state),
     tokenFile: (plan) => tokenFile(state, plan),
+    ingress: { http: flags.ingress, https: flags.ingressTls },
     planOf,
     log,
   });
@@ -63,8 +72,11 @@ export async function runMesh(flags: MeshFlags, onReady: () => void | Promise<vo
 }
 
 export function define(command: Command): void {
-  addMeshOptions(command, filesOption().makeOptionMandatory()).action(async (flags: MeshFlags) => {
-    await runMesh(flags, () => void process.stdout.write('weft: ready\n'));
-    process.exit(0);
-  });
+  addMeshOptions(command, filesOption().makeOptionMandatory())
+    .option('--ingress <ip:port>', 'serve Ingresses and Gateways over HTTP here', ipPortArgument)
+    .option('--ingress-tls <ip:port>', 'serve them over TLS here', ipPortArgument)
+    .action(async (flags: UpFlags) => {
+      await runMesh(flags, () => void process.stdout.write('weft: ready\n'));
+      process.exit(0);
+    });
 }

@@ -3,7 +3,8 @@ import { joinHostPort } from '../base/address.ts';
 import type { LogLevel } from '../base/log.ts';
 import { PORTS } from '../base/ports.ts';
 import { SIDECAR_NODE_FLAGS } from '../base/sidecar-runtime.ts';
-import type { SidecarPlan } from './placement.ts';
+import { INGRESS_WORKLOAD, type IngressAddresses, ingressBindings } from './ingress.ts';
+import { nameOf, type SidecarPlan } from './placement.ts';
 
 export interface LaunchOptions {
   /** The script of the `weft` command. */
@@ -15,6 +16,7 @@ export interface LaunchOptions {
   certTtlMs: number;
   logLevel: LogLevel;
   rootCertFile: string;
+  ingress?: IngressAddresses;
   tokenFile(plan: SidecarPlan): string;
 }
 
@@ -35,5 +37,8 @@ export function sidecarArgs(options: LaunchOptions, plan: SidecarPlan): string[]
     'token-file': options.tokenFile(plan),
     'log-level': options.logLevel,
   };
-  return [...SIDECAR_NODE_FLAGS, options.weft, 'sidecar', ...flags(values)];
+  if (!plan.gateway) return [...SIDECAR_NODE_FLAGS, options.weft, 'sidecar', ...flags(values)];
+  const given = nameOf(plan) === nameOf(INGRESS_WORKLOAD) ? ingressBindings(options.ingress ?? {}) : [];
+  const bindings = (given.length > 0 ? given : [plan.address]).flatMap((bind) => flags({ bind }));
+  return [options.weft, 'gateway', ...flags(values), ...bindings];
 }

@@ -7,6 +7,7 @@ import { formatProblem, isError } from '../resources/problem.ts';
 import { type Resource, resourceId, type ResourceOf } from '../resources/resource.ts';
 import { Child } from './child.ts';
 import { claimState } from './control-socket.ts';
+import { ingressWorkload } from './ingress.ts';
 import { type JoinRequest, type Membership, serveJoin } from './join.ts';
 import { controlPlaneArgs, type LaunchOptions, sidecarArgs } from './launch.ts';
 import {
@@ -93,6 +94,7 @@ export class LocalMesh {
   async #start(): Promise<void> {
     const { state, address, log } = this.#options;
     this.#releaseState = await claimState(state, (socket) => void serveJoin(socket, (request) => this.#join(request)));
+    await this.#addIngress();
     if (this.#stopped) return this.#releaseState();
     const { problems } = admit(this.#plans(), address);
     if (problems.length > 0) throw new InputError(problems.join('\n'));
@@ -115,6 +117,14 @@ export class LocalMesh {
     if (this.#stopped) return;
     this.#phase = 'ready';
     this.#sidecars.logFailures();
+  }
+
+  async #addIngress(): Promise<void> {
+    const { ingress = {}, address } = this.#options;
+    const workload = ingressWorkload(ingress, address);
+    if (!workload) return;
+    for (const at of [ingress.http, ingress.https]) if (at) await assertBindable(at.host, [at.port]);
+    await this.#add(workload);
   }
 
   /** Including those that the files gain meanwhile. */

@@ -23,6 +23,8 @@ export interface SidecarPlan extends Place {
   readonly namespace: string;
   readonly name: string;
   readonly serviceAccount: string;
+  /** It is a gateway, in place of a sidecar. */
+  readonly gateway?: boolean;
 }
 
 export const nameOf = ({ namespace, name }: Pick<SidecarPlan, 'namespace' | 'name'>): string => `${namespace}/${name}`;

@@ -15,7 +15,8 @@ interface Sidecar {
   readonly child: Child;
 }
 
-const keyOf = (plan: SidecarPlan): string => [nameOf(plan), plan.serviceAccount, plan.address, plan.portOffset].join();
+const keyOf = (plan: SidecarPlan): string =>
+  [nameOf(plan), plan.serviceAccount, plan.address, plan.portOffset, plan.gateway].join();
 
 /** One process for each plan. */
 export class Sidecars {
