@@ -91,7 +91,7 @@ test('under STRICT, the proxy routes by original destination', (t) =>
       ["a StatefulSet's pod by name", 'db-0', 'http://db-1.db:8080', { pod: 'db-1', caller }],
       ["a StatefulSet's pod by full name", 'db-1', `http://db-0.db.${domain}:8080`, { pod: 'db-0', caller }],
       ["a StatefulSet's pod by address", 'db-1', `http://${ip['db-0']}:8080`, { pod: 'db-0', caller }],
-      ['a pod to itself, through its Service', 'server', 'http://server', { pod: 'server', caller }],
+      ['a pod to itself, through its Service', 'server', `http://server.${domain}`, { pod: 'server', caller }],
       ['a pod to itself, by its own name', 'db-0', 'http://db-0.db:8080', { pod: 'db-0' }],
       ['a port in no Service', 'db-0', `http://${ip.server}:8081`, { pod: 'server', caller }],
       ['a Service outside the mesh', 'db-0', 'http://plain', { pod: 'plain' }],
@@ -127,7 +127,7 @@ test('under STRICT, the proxy routes by original destination', (t) =>
           (await call(namespace, 'plain', `http://${ip.server}:${port}`)).error,
           /ECONNRESET|UND_ERR_SOCKET/,
         );
-      assert.equal(await inPod('server', `${greeting(ip['db-0'], 9000)}.catch(() => '')`)(), '');
+      assert.match((await call(namespace, 'server', `http://${ip['db-0']}:9000`)).error, /ECONNRESET|UND_ERR_SOCKET/);
       assert.equal(await inPod('server', greeting(ip.plain, 9000))(), 'hello from plain');
     });
 
