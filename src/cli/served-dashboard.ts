@@ -1,14 +1,13 @@
 // What a control plane serves but may not import.
-import { InputError } from '../base/errors.ts';
 import type { Dashboard } from '../controlplane/admin/server.ts';
 import { ASSETS } from '../dashboard/assets.ts';
+import { analyze } from '../inspect/analyze.ts';
+import { explain, parseQuestion } from '../inspect/explain.ts';
 
 export const DASHBOARD: Dashboard = {
   assets: ASSETS,
-  inspector: () => ({
-    findings: () => [],
-    explain() {
-      throw new InputError('this control plane cannot explain requests');
-    },
+  inspector: (compiler) => ({
+    findings: () => analyze({ compiler }),
+    explain: (question) => explain({ compiler }, parseQuestion(question)),
   }),
 };

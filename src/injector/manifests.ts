@@ -30,6 +30,9 @@ const POD_PATHS: Record<string, string[]> = {
   'apps.openshift.io/DeploymentConfig': TEMPLATE,
 };
 
+export const podPathOf = (apiVersion: string, kind: string): string[] | undefined =>
+  POD_PATHS[`${apiVersion.replace(/\/?[^/]*$/, '')}/${kind}`];
+
 const DOCUMENT_MARKER = /^(?:---|\.\.\.)(?:\s|$)/;
 
 interface Context {
@@ -60,7 +63,7 @@ function injectObject(object: unknown, path: Path, context: Context, implied = {
     const items = before.map((item, i) => injectObject(item, [...path, 'items', i], context, itemType));
     return items.every((item, i) => item === before[i]) ? object : { ...object, items };
   }
-  const podPath = POD_PATHS[`${apiVersion.replace(/\/?[^/]*$/, '')}/${kind}`];
+  const podPath = podPathOf(apiVersion, kind);
   if (!podPath) return object;
 
   const metadata = isMapping(object.metadata) ? object.metadata : {};

@@ -14,13 +14,13 @@ import { type InspectedMesh, sharingWork } from './mesh.ts';
 export type { Finding } from './analyze/survey.ts';
 
 const CHECKS = [
-  checkFields,
   checkReferences,
   checkShadows,
   checkSelectors,
   checkCompetition,
   checkTrafficPolicies,
   checkAuthorization,
+  checkFields,
 ];
 
 /** Errors first. */

@@ -127,7 +127,7 @@ function checkObject(object: unknown, { stored = false }: CheckOptions): Outcome
   return { resource: more.some(isError) ? undefined : resource, findings: [...more, ...findings] };
 }
 
-function describeObject(object: unknown): string | undefined {
+export function describeObject(object: unknown): string | undefined {
   if (!isRecord(object) || typeof object.kind !== 'string') return undefined;
   const [kind, metadata] = [object.kind.slice(0, 63), namesOf(object)];
   return metadata.name ? resourceId({ kind, metadata }) : kind;

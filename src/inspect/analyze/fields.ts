@@ -13,6 +13,8 @@ function recheck({ mesh }: Survey): Problem[] {
 }
 
 export function checkFields(survey: Survey): void {
+  // Validation sees the plainest cases of some checks, which have said more about them by now.
+  const covered = new Set(survey.findings.map(({ resource, field }) => `${resource} ${field}`));
   for (const problem of survey.inspected.files?.problems ?? recheck(survey)) {
     const { message } = problem;
     if (isError(problem))
@@ -24,7 +26,7 @@ export function checkFields(survey: Survey): void {
       );
     else if (message.includes('not supported'))
       survey.report('unsupported-field', problem, message, 'Remove it, or make sure that nothing relies on it.');
-    else
+    else if (!covered.has(`${problem.resource} ${problem.field}`))
       survey.report(
         'doubtful-field',
         problem,

@@ -10,7 +10,7 @@ import type { Path } from '../../resources/schema/notes.ts';
 import { type InspectedMesh, type Place, placeOf } from '../mesh.ts';
 
 /** Users filter by these codes, so none is ever renamed. */
-export const SEVERITIES = {
+const SEVERITIES = {
   'invalid-resource': 'error',
   'missing-host': 'error',
   'missing-port': 'error',

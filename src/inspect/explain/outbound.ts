@@ -143,9 +143,12 @@ export function followRoutes(trip: Trip): Journey {
     }
     case 'outside': {
       const reason = `${at.host} is no service of the mesh`;
-      // No public name has a single label, so it is a slip, and must not pass for an allowed call.
-      if (dialled.byName && !at.host.includes('.'))
-        return { ...at, ...ending(failure(trip, 503, reason + similarHost(trip))) };
+      // A name of one label, or one that ends in a namespace, is a slip, and must not pass for an allowed call.
+      const [, namespace, suffix = 'svc'] = at.host.split('.');
+      const isLocal =
+        namespace === undefined ||
+        (suffix === 'svc' && mesh.compiler.mesh.definitions.inNamespace(namespace).length > 0);
+      if (dialled.byName && isLocal) return { ...at, ...ending(failure(trip, 503, reason + similarHost(trip))) };
       return { ...at, ...ending({ verdict: 'allow', reason: `${reason}, and is passed through unchanged` }) };
     }
     case 'workload': {

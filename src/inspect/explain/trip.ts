@@ -12,7 +12,7 @@ import { didYouMean } from '../../resources/spelling.ts';
 import { type InspectedMesh, standInAddress } from '../mesh.ts';
 import type { Question } from './question.ts';
 
-const URL_PARTS = /^(?:(https?|tcp|tls):\/\/)?([^/?#@\s]+)([/?]\S*)?$/i;
+const URL_PARTS = /^(?:(https?|tcp|tls):\/\/)?([^/?#@\s]*[^/?#@\s:])([/?]\S*)?$/i;
 const DEFAULT_PORTS: Partial<Record<string, number>> = { http: 80, https: 443, tls: 443 };
 const MAX_LISTED = 8;
 
