@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { isMapping } from '../resources/schema/walk.ts';
+import { isRecord } from '../base/json.ts';
 
 /** RFC 6902. */
 export type PatchOperation = { op: 'add' | 'replace'; path: string; value: unknown } | { op: 'remove'; path: string };
@@ -12,7 +12,7 @@ export function jsonPatch(before: unknown, after: unknown, path = ''): PatchOper
   if (Array.isArray(before) && Array.isArray(after) && before.length === after.length) {
     return before.flatMap((item, i) => jsonPatch(item, after[i], `${path}/${i}`));
   }
-  if (!isMapping(before) || !isMapping(after)) return [{ op: 'replace', path, value: after }];
+  if (!isRecord(before) || !isRecord(after)) return [{ op: 'replace', path, value: after }];
   return Object.keys({ ...before, ...after }).flatMap((key): PatchOperation[] => {
     if (!Object.hasOwn(after, key)) return [{ op: 'remove', path: child(path, key) }];
     if (!Object.hasOwn(before, key)) return [{ op: 'add', path: child(path, key), value: after[key] }];

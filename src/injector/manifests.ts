@@ -1,13 +1,13 @@
 // Injection without a cluster: every workload in a file gets the sidecar, and every other document stays.
 import YAML from 'yaml';
 import { InputError } from '../base/errors.ts';
+import { isRecord } from '../base/json.ts';
 import { decode } from '../resources/files/decode.ts';
 import { readDocuments } from '../resources/files/documents.ts';
 import type { Input } from '../resources/files/inputs.ts';
 import { parseYaml } from '../resources/files/yaml.ts';
 import { isError, type Problem } from '../resources/problem.ts';
 import type { Path } from '../resources/schema/notes.ts';
-import { isMapping } from '../resources/schema/walk.ts';
 import { injectPod } from './inject.ts';
 import type { InjectionSettings } from './settings.ts';
 
@@ -47,14 +47,14 @@ const textOf = (value: unknown): string => (typeof value === 'string' ? value : 
 /** A copy with the value at `path` changed, or `value` itself if nothing changes. YAML aliases share objects. */
 function updated(value: unknown, [key, ...rest]: string[], change: (inner: unknown) => unknown): unknown {
   if (key === undefined) return change(value);
-  if (!isMapping(value) || !isMapping(value[key])) throw new InputError(`it has no ${[key, ...rest].join('.')}`);
+  if (!isRecord(value) || !isRecord(value[key])) throw new InputError(`it has no ${[key, ...rest].join('.')}`);
   const inner = updated(value[key], rest, change);
   return inner === value[key] ? value : { ...value, [key]: inner };
 }
 
 /** `implied` is what a typed list, such as a DeploymentList, says of its items. */
 function injectObject(object: unknown, path: Path, context: Context, implied = {}): unknown {
-  if (!isMapping(object)) return object;
+  if (!isRecord(object)) return object;
   const fields: Record<string, unknown> = { ...implied, ...object };
   const [apiVersion, kind] = [textOf(fields.apiVersion), textOf(fields.kind)];
   if (kind.endsWith('List') && Array.isArray(object.items)) {
@@ -66,7 +66,7 @@ function injectObject(object: unknown, path: Path, context: Context, implied = {
   const podPath = podPathOf(apiVersion, kind);
   if (!podPath) return object;
 
-  const metadata = isMapping(object.metadata) ? object.metadata : {};
+  const metadata = isRecord(object.metadata) ? object.metadata : {};
   const name = textOf(metadata.name) || textOf(metadata.generateName);
   const namespace = textOf(metadata.namespace) || context.namespace;
   const report = (severity: Problem['severity'], message: string): void =>

@@ -24,8 +24,6 @@ export interface WalkOptions {
 
 type Schema = z.core.$ZodType;
 
-export { isRecord as isMapping };
-
 export const unwrap = (schema: Schema): Schema => (schema instanceof z.ZodOptional ? schema.unwrap() : schema);
 
 const shapeOf = (schema: z.ZodObject): Record<string, Schema> => schema.shape;
