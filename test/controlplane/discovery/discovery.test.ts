@@ -190,6 +190,24 @@ test('a change is encoded once, and a stalled proxy delays no other', async (t) 
   assert.deepEqual([discovery.counters.encodings - encodings, stalled.responses.length], [1, 1]);
 });
 
+test('a proxy that never acknowledges loses its stream', async (t) => {
+  const { raw, discovery } = await start(t);
+  const [setTimer, now] = [setTimeout, performance.now.bind(performance)];
+  const deadlines: (() => void)[] = [];
+  // gRPC needs real timers, so only those of the deadline are caught.
+  t.mock.method(globalThis, 'setTimeout', (run, ms, ...rest) => {
+    if (ms === 30_000 && rest.length === 0) deadlines.push(run);
+    return setTimer(run, ms, ...rest);
+  });
+  const { responses, code } = raw();
+  await eventually(() => assert.equal(responses.length, 1));
+  const clock = t.mock.method(performance, 'now', () => now() + 30_000);
+  for (const run of deadlines) run();
+  clock.mock.restore();
+  assert.deepEqual(discovery.proxies(), []);
+  assert.equal(await code(), status.DEADLINE_EXCEEDED);
+});
+
 test('a stream needs a certificate, and lasts only while its workload has that identity', async (t) => {
   const { raw, target, apply, discovery } = await start(t);
   const anonymous = { ...target(), credentials: credentials.createSsl(Buffer.from(authority.issuer.roots)) };
