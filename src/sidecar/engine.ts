@@ -59,7 +59,7 @@ export class Engine {
     const network: Network = {
       log,
       address: placement.address,
-      meshTls: new MeshTls(identity.current, compiled.bundle),
+      meshTls: new MeshTls(identity.current, compiled.bundle, compiled.mesh),
       origin: { locality: config.locality, labels: config.labels },
       sourceAddress: (destination) => sourceTowardsPeers(placement, destination),
       isLoop: (address, port) => proxyPorts.includes(port) && isOwnAddress(address),
@@ -89,7 +89,7 @@ export class Engine {
   }
 
   onNewCertificate(): void {
-    this.context.network.meshTls.update(this.#identity.current, this.#compiled.bundle);
+    this.context.network.meshTls.update(this.#identity.current, this.#compiled.bundle, this.#compiled.mesh);
   }
 
   /** Throws if any of a push cannot be enforced. Otherwise returns the step that applies all of it. */

@@ -3,7 +3,12 @@ import { once } from 'node:events';
 import net from 'node:net';
 import { after, before, test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
+import tls from 'node:tls';
+import { Peer } from '#proto/common';
 import { PORTS } from '../../src/base/ports.ts';
+import { CertificateAuthority } from '../../src/controlplane/ca/authority.ts';
+import { openState } from '../../src/controlplane/ca/state.ts';
+import { generateKey, privateKeyPem } from '../../src/pki/keys.ts';
 import { eventually } from '../support/eventually.ts';
 import { request, resource, TestMesh } from '../support/mesh.ts';
 
@@ -30,6 +35,33 @@ test('once it says so, the mesh works', async () => {
   assert.equal((await admin('/ready')).status, 200);
   assert.equal((await admin('/other')).status, 404);
   assert.match((await admin('/metrics')).text, /^weft_discovery_proxies 2$/m);
+});
+
+test('the settings can turn TLS 1.2 off between proxies', async () => {
+  const issuer = openState(mesh.state, 'cluster.local').issuer;
+  const key = generateKey();
+  const { chain } = new CertificateAuthority({ issuer, trustDomain: 'cluster.local', certTtlMs: 600_000 }).signWorkload(
+    key,
+    { namespace: 'default', serviceAccount: 'old', peer: Peer.create({ name: 'old' }) },
+  );
+  const handshake = async (maxVersion) => {
+    const socket = tls.connect(PORTS.inbound, echo.address, {
+      key: privateKeyPem(key),
+      cert: chain,
+      ca: mesh.root,
+      maxVersion,
+      servername: 'outbound_.80_._.echo.default.svc.cluster.local',
+      ALPNProtocols: ['istio-http/1.1'],
+      checkServerIdentity: () => undefined,
+    });
+    await once(socket, 'secureConnect').finally(() => socket.destroy());
+  };
+  await handshake('TLSv1.2');
+  const settings = resource('ConfigMap', 'istio', undefined, { namespace: 'istio-system' });
+  mesh.write('settings', [{ ...settings, data: { mesh: 'meshMTLS: {minProtocolVersion: TLSV1_3}' } }]);
+  await eventually(() => assert.rejects(handshake('TLSv1.2')));
+  await handshake('TLSv1.3');
+  assert.equal(await status('http://echo/'), 200);
 });
 
 test('a second mesh on the same state is refused', async () => {

@@ -101,6 +101,7 @@ export class Compiler {
   #settings({ registryOnly }: Caller): MeshSettings {
     const { config, dnsDomain, trustDomain } = this.mesh;
     const normalization = config.pathNormalization?.normalization ?? 'BASE';
+    const { minProtocolVersion, cipherSuites = [] } = config.meshMTLS ?? {};
     this.#signals.read(ROOTS);
     return {
       dnsDomain,
@@ -109,6 +110,7 @@ export class Compiler {
       pathNormalization:
         PathNormalization[normalization === 'BASE' || normalization === 'DEFAULT' ? 'UNSPECIFIED' : normalization],
       connectTimeoutMs: connectTimeoutOf(config),
+      modernTlsOnly: minProtocolVersion === 'TLSV1_3' || cipherSuites.length > 0,
     };
   }
 }

@@ -79,6 +79,8 @@ export function compileInbound(mesh: Mesh, workload: Workload, caller: Caller, k
       ...config,
       rootNamespace,
       trustDomain,
+      // Policies were written for the domain in the settings, and a DENY that names it must not miss.
+      trustDomainAliases: [...(config.trustDomainAliases ?? []), config.trustDomain ?? trustDomain],
     }),
     rateLimits: compileRateLimits(target, candidatePolicies(mesh, 'RateLimit', workload), rootNamespace),
   };

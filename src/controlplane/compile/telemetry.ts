@@ -4,8 +4,8 @@ import { canonicalHost } from '../../base/host-names.ts';
 import { parseLogFilter } from '../../base/log-filter.ts';
 import type { MeshConfig } from '../../resources/kinds/mesh-config.ts';
 import type { TelemetrySpec } from '../../resources/kinds/telemetry.ts';
-import { milliseconds } from '../../resources/schema/fields.ts';
 import type { Workload } from '../store/workload.ts';
+import { durationMs } from './durations.ts';
 import type { Mesh } from './mesh.ts';
 import { candidatePolicies, policyTargetOf } from './peer-modes.ts';
 import { hasSelector, selectPolicies } from './security/selection.ts';
@@ -111,7 +111,7 @@ function compileTracing(config: MeshConfig, levels: TelemetrySpec[], mode: Mode)
       host: canonicalHost(service.slice(service.indexOf('/') + 1)),
       port,
       path: `/${(http.path || 'v1/traces').replace(/^\//, '')}`,
-      timeoutMs: milliseconds(http.timeout) || DEFAULT_EXPORT_TIMEOUT_MS,
+      timeoutMs: durationMs(http.timeout, DEFAULT_EXPORT_TIMEOUT_MS),
       headers: (http.headers ?? []).map(({ envName, ...header }) =>
         SpanTag.create({ ...header, environment: envName }),
       ),

@@ -9,6 +9,7 @@ import {
   connect,
   createSecureContext,
 } from 'node:tls';
+import type { MeshSettings } from '#proto/proxy';
 import type { TrustBundle, VerifiedPeer } from '../../pki/trust-bundle.ts';
 import type { Handshake } from './dial.ts';
 import { Wire } from './wire.ts';
@@ -36,6 +37,13 @@ const HANDSHAKE_TIMEOUT_MS = 10_000;
 
 export const offersMeshAlpn = (alpn: string[]): boolean => alpn.some((name) => MESH_ALPN.includes(name));
 
+interface Credentials {
+  key: string;
+  chain: string;
+}
+
+type TlsSettings = Pick<MeshSettings, 'modernTlsOnly'>;
+
 export interface Accepted {
   wire: Wire;
   peer: VerifiedPeer;
@@ -56,9 +64,9 @@ export class MeshTls {
   });
   readonly #handshakes = new Map<string, (result: TLSSocket | Error) => void>();
 
-  constructor(credentials: { key: string; chain: string }, bundle: TrustBundle) {
+  constructor(credentials: Credentials, bundle: TrustBundle, settings: TlsSettings) {
     this.#bundle = bundle;
-    this.#context = this.#load(credentials, bundle);
+    this.#context = this.#load(credentials, bundle, settings);
     this.#server
       .on('secureConnection', (socket: TLSSocket) => {
         const onHandshake = this.#handshakes.get(connectionId(socket));
@@ -73,8 +81,8 @@ export class MeshTls {
   }
 
   /** New handshakes use these. Open connections carry on. */
-  update(credentials: { key: string; chain: string }, bundle: TrustBundle): void {
-    this.#context = this.#load(credentials, bundle);
+  update(credentials: Credentials, bundle: TrustBundle, settings: TlsSettings): void {
+    this.#context = this.#load(credentials, bundle, settings);
     this.#bundle = bundle;
   }
 
@@ -118,13 +126,13 @@ export class MeshTls {
     };
   }
 
-  #load({ key, chain }: { key: string; chain: string }, bundle: TrustBundle): SecureContext {
+  #load({ key, chain }: Credentials, bundle: TrustBundle, { modernTlsOnly }: TlsSettings): SecureContext {
     // Every option is given each time, because `setSecureContext` resets those that are left out.
     const options: SecureContextOptions = {
       key,
       cert: chain,
       ca: bundle.roots,
-      minVersion: 'TLSv1.2',
+      minVersion: modernTlsOnly ? 'TLSv1.3' : 'TLSv1.2',
       ciphers: CIPHERS,
       secureOptions: constants.SSL_OP_NO_TICKET,
     };

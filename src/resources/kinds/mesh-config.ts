@@ -17,7 +17,7 @@ import {
 import { httpRetry } from '../schema/http-route.ts';
 import { localityLbSetting, zoneAwareLbSetting } from '../schema/locality.ts';
 import { dnsLabel, expecting, shortName } from '../schema/names.ts';
-import { different, marked, ruled, unsupported, unsupportedValues } from '../schema/notes.ts';
+import { different, failsClosed, marked, ruled, unsupported, unsupportedValues } from '../schema/notes.ts';
 import { unique } from '../schema/rules.ts';
 import { exportTo, labelSelector, serviceExportTo } from '../schema/selectors.ts';
 import { FIXED_LOG_FORMAT, extensionProvider } from './extension-provider.ts';
@@ -67,7 +67,7 @@ export const meshConfig = fields({
   rootNamespace: textOrEmpty(shortName),
   trustDomain: marked(text(trustDomain), {
     level: 'unsupported',
-    note: 'the CA needs it before any setting is read, so give it to `weft up --trust-domain` or `weft install`',
+    note: 'the CA needs it before any setting is read, so give it to `weft up --trust-domain` or `weft install`. In policies it stands for the domain in use',
     only: { label: 'a value other than cluster.local', test: (name) => name !== 'cluster.local' },
   }),
   trustDomainAliases: z.array(text(trustDomain)),
@@ -107,9 +107,11 @@ export const meshConfig = fields({
   accessLogEncoding: unsupportedValues(z.enum(['TEXT', 'JSON']), ['TEXT'], FIXED_LOG_FORMAT),
   defaultConfig: proxyConfig,
   discoverySelectors: unsupported(z.array(labelSelector), 'every namespace is watched'),
-  meshMTLS: unsupported(
-    tlsConfig,
-    "proxies use TLS 1.3 with each other, and accept TLS 1.2 and Node's default ciphers",
+  meshMTLS: tlsConfig.extend(
+    fields({
+      ecdhCurves: unsupported(strings, 'Istio does not support it between proxies either'),
+      cipherSuites: failsClosed(strings, 'it limits only TLS 1.2, so proxies accept nothing older than TLS 1.3'),
+    }).shape,
   ),
   tlsDefaults: unsupported(tlsConfig),
   ...ignored('proxyListenPort', 'proxyInboundListenPort', 'proxyHttpPort', 'hboneIdleTimeout', 'dnsRefreshRate'),

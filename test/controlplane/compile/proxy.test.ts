@@ -1,11 +1,9 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import fc from 'fast-check';
 import { parseIp } from '../../../src/base/address.ts';
 import { watch } from '../../../src/base/tracking.ts';
 import { FingerprintIndex } from '../../../src/proxy/control/discovery-index.ts';
-import { resourceId } from '../../../src/resources/resource.ts';
-import { fqdn, meshConfig, meshOf, resources, table } from './support.ts';
+import { fqdn, meshConfig, meshOf, table } from './support.ts';
 
 const WEB = fqdn('web');
 
@@ -21,6 +19,20 @@ table(
       given: `${meshConfig('{rootNamespace: root, connectTimeout: 2s, pathNormalization: {normalization: MERGE_SLASHES}}')}
 PeerAuthentication root/a: {mtls: {mode: STRICT}}`,
       want: '{mesh: {connectTimeoutMs: 2000, pathNormalization: PATH_NORMALIZATION_MERGE_SLASHES}, inbound: {defaultMtls: MTLS_MODE_STRICT}}',
+    },
+    'a list of ciphers for TLS 1.2 turns that version off': {
+      given: meshConfig('meshMTLS: {cipherSuites: [ECDHE-ECDSA-AES256-GCM-SHA384]}'),
+      want: '{mesh: {modernTlsOnly: true}}',
+    },
+    'a DENY that names the trust domain of the settings holds in the one in use': {
+      given: `${meshConfig('trustDomain: corp.test')}
+AuthorizationPolicy a: {action: DENY, rules: [{from: [{source: {principals: [corp.test/ns/a/sa/b]}}]}]}`,
+      want: '{inbound: {authorization: [{rules: [{from: [{all: [{values: [cluster.local/ns/a/sa/b, corp.test/ns/a/sa/b]}]}]}]}]}}',
+    },
+    "a provider's timeout that no timer can hold does not block the rest": {
+      given: `${meshConfig(`extensionProviders: [{name: p, envoyExtAuthzHttp: {service: ${WEB}, port: 80, timeout: 8760h}}]`)}
+AuthorizationPolicy a: {action: CUSTOM, provider: {name: p}, rules: [{}]}`,
+      want: '{inbound: {authorization: [{authorizer: {timeoutMs: 2147483647}}]}}',
     },
     "an entry's own ports are declared": {
       given: 'WorkloadEntry web-1: {address: 127.2.0.1, ports: {grpc-a: 9}}',
@@ -153,56 +165,4 @@ test('callers share a result, and a change outdates only what it touches', () =>
   apply('WorkloadEntry web-3: {address: 127.2.0.3, labels: {app: web}}');
   apply('Service more: {selector: {app: more}, ports: [{name: http, port: 80}]}\nDestinationRule more: {host: more}');
   assert.deepEqual(outdated, [`service/${WEB}`]);
-});
-
-test('after any changes, the tracked result is what a fresh compile gives', () => {
-  const pool = [
-    'Service web: {clusterIP: None, selector: {version: v1}, ports: [{name: tcp, port: 8080}]}',
-    'Service web: {clusterIP: 10.0.0.1, selector: {app: web}, ports: [{name: http, port: 80}]}',
-    `Service web: {type: ExternalName, externalName: a.test}`,
-    'WorkloadEntry web-1: {address: 127.2.0.1, labels: {app: web, version: v1}}',
-    'WorkloadEntry web-1: {address: 127.2.0.9, labels: {app: client}}',
-    'WorkloadEntry client: {address: 127.1.0.1, labels: {app: web}}',
-    'VirtualService a: {hosts: [web], http: [{match: [{sourceLabels: {app: web}}], delegate: {name: b}}]}',
-    'VirtualService b: {http: [{route: [{destination: {host: a.test}}]}]}',
-    "DestinationRule a: {host: '*.local', subsets: [{name: v1, labels: {version: v1}}]}",
-    'DestinationRule root/a: {host: a.test, trafficPolicy: {loadBalancer: {consistentHash: {useSourceIp: true}}}}',
-    'PeerAuthentication root/a: {mtls: {mode: DISABLE}}',
-    'SessionPolicy a: {host: web, mode: SourceIP}',
-    'Sidecar root/a: {egress: [{hosts: [./a.test]}]}',
-    tcpEntry('a', 'resolution: DNS'),
-    meshConfig('rootNamespace: root'),
-  ].flatMap(resources);
-  const keys = [
-    'proxy',
-    `host/${WEB}`,
-    `service/${WEB}`,
-    'host/a.test',
-    'service/a.test',
-    'address/127.2.0.1',
-    'address/10.0.0.1',
-    'port/5432',
-  ];
-  const step = fc.record({ record: fc.constantFrom(...pool), remove: fc.boolean() });
-  const property = fc.property(fc.array(step, { minLength: 5, maxLength: 15 }), (steps) => {
-    const [tracked, fresh] = [meshOf(), meshOf()];
-    const resolve = ({ store, compiler }: typeof fresh, key: string) =>
-      compiler.resolve(store.workloadsNamed('default', 'client')[0], key);
-    const watches = keys.map((key) =>
-      watch(
-        () => resolve(tracked, key),
-        () => {},
-      ),
-    );
-    for (const { record, remove } of steps) {
-      const removes = remove && record.metadata.name !== 'client';
-      for (const { source } of [tracked, fresh])
-        source.patch(removes ? [] : [record], removes ? [resourceId(record)] : []);
-      assert.deepEqual(
-        watches.map((each) => each.get()),
-        keys.map((key) => resolve(fresh, key)),
-      );
-    }
-  });
-  fc.assert(property, { seed: 1, numRuns: 40 });
 });

@@ -1,7 +1,7 @@
 import { ExternalAuthorizer } from '#proto/security';
 import { canonicalHost } from '../../../base/host-names.ts';
 import type { ExtensionProvider } from '../../../resources/kinds/extension-provider.ts';
-import { milliseconds } from '../../../resources/schema/fields.ts';
+import { durationMs } from '../durations.ts';
 
 const DEFAULT_TIMEOUT_MS = 600_000;
 const DEFAULT_STATUS_ON_ERROR = 403;
@@ -20,7 +20,7 @@ export function compileExternalAuthorizer({
     name,
     destination: { host: canonicalHost(http.service.slice(http.service.indexOf('/') + 1)), port: http.port, weight: 1 },
     pathPrefix: http.pathPrefix,
-    timeoutMs: milliseconds(http.timeout) ?? DEFAULT_TIMEOUT_MS,
+    timeoutMs: durationMs(http.timeout, DEFAULT_TIMEOUT_MS),
     failOpen: http.failOpen,
     statusOnError: Number(http.statusOnError || DEFAULT_STATUS_ON_ERROR),
     requestHeaders: lowerCase(http.includeRequestHeadersInCheck, http.includeHeadersInCheck),
