@@ -9,8 +9,6 @@ export const MESH_NAMESPACE = 'weft-system';
 /** Each namespace has the mesh's root here. The name is not Istio's, so that both meshes can run in one cluster. */
 export const ROOT_CERT = { configMap: 'weft-ca-root-cert', key: 'root-cert.pem' } as const;
 export const TOKEN_AUDIENCE = 'weft-ca';
-/** The annotation by which the injector tells the control plane that a pod has a sidecar. */
-export const INJECTION_STATUS = 'sidecar.istio.io/status';
 
 /** In the control plane's namespace, and shared by all revisions. The installer makes none of them. */
 export const SHARED = {

@@ -3,7 +3,7 @@ import type { Locality } from '#proto/common';
 import { canonicalAddress } from '../../../base/address.ts';
 import { CAPTURE_SETTINGS } from '../../../base/capture-settings.ts';
 import { isRecord, parseJsonObject } from '../../../base/json.ts';
-import { INJECTION_STATUS } from '../../../kube/installation.ts';
+import { SIDECAR_STATUS } from '../../../kube/injection.ts';
 import type { KubeObject } from '../../../kube/objects.ts';
 import { workloadNameOf } from '../../../kube/owner.ts';
 import { TOPOLOGY_LABELS } from '../../compile/identity.ts';
@@ -46,7 +46,7 @@ export const NOWHERE: Locality = { region: '', zone: '', subzone: '' };
 
 /** Istio's sidecar leaves the same labels, but it is of another mesh, and gets plaintext like any outsider. */
 function hasWeftSidecar({ metadata, spec }: Pod, containers: Container[]): boolean {
-  const status = parseJsonObject(metadata.annotations?.[INJECTION_STATUS] ?? '');
+  const status = parseJsonObject(metadata.annotations?.[SIDECAR_STATUS] ?? '');
   return isRecord(status?.weft) && !spec.hostNetwork && containers.some(({ name }) => name === 'istio-proxy');
 }
 

@@ -82,14 +82,10 @@ function forMeshConfig(object: RawResource): StandIn {
 
 /** `lastGood` is the latest valid version that this replica has seen. */
 export function standInFor(object: RawResource, lastGood: Resource | undefined): StandIn {
-  switch (object.kind) {
-    case 'AuthorizationPolicy':
-      return forAuthorization(object);
-    case 'PeerAuthentication':
-      return strict(object, { mtls: { mode: 'STRICT' } }, 'its workloads take only mTLS');
-    case 'RequestAuthentication':
-      return forTokens(object);
-  }
+  if (object.kind === 'AuthorizationPolicy') return forAuthorization(object);
+  if (object.kind === 'RequestAuthentication') return forTokens(object);
+  if (object.kind === 'PeerAuthentication')
+    return strict(object, { mtls: { mode: 'STRICT' } }, 'its workloads take only mTLS');
   if (lastGood)
     return { resource: lastGood, effect: 'Its last valid version applies until the control plane restarts.' };
   return object.kind === 'ConfigMap' ? forMeshConfig(object) : IGNORED;
