@@ -102,7 +102,7 @@ async function proxyOf(t: TestContext, pod: string, keys: string[], { address } 
   t.after(() => client.stop());
   client.start();
   for (const key of keys) client.subscribe(key);
-  await soon(() => assert.ok(held.has('proxy')));
+  await soon(() => assert.equal(held.has('proxy'), true));
   return { identity, held };
 }
 
@@ -152,7 +152,7 @@ test('CRDs may come later, and each resource gets a status that leaves others’
   const status = { conditions: [{ type: 'Reconciled', status: 'True' }] };
   await api.client.patch(type, name, { status }, { subresource: 'status' });
   await remove('VirtualService', 'b-second');
-  await soon(async () => assert.ok(await conditionOf('VirtualService', 'a-first')));
+  await soon(async () => assert.equal((await conditionOf('VirtualService', 'a-first')).status, 'True'));
   const settled = await get('VirtualService', 'a-first');
   assert.deepEqual(
     settled.status.conditions.map(({ type }) => type),
@@ -179,7 +179,10 @@ test('the API server comes to trust both webhooks', async () => {
     'networking.istio.io',
     'virtualservices',
   );
-  const pod = { metadata: { name: 'trial', namespace: 'shop' }, spec: { containers: [{ name: 'app', image: 'app' }] } };
+  const pod = {
+    metadata: { name: 'trial', namespace: 'shop' },
+    spec: { serviceAccountName: 'web', containers: [{ name: 'app', image: 'app' }] },
+  };
   await soon(async () => {
     const { spec } = await api.client.create(API.Pod, pod, { dryRun: true });
     assert.deepEqual(
@@ -292,14 +295,14 @@ test('after the API server restarts changes still arrive, and an invalid DENY fa
 test('on SIGTERM a replica goes unready, and gives up the Lease', async () => {
   const holder = async () =>
     (await api.client.get(API.Lease, { name: 'weft-leader', namespace: SYSTEM })).spec.holderIdentity;
-  assert.ok(await holder());
+  assert.match(await holder(), /_/);
   for (const { child } of replicas) child.kill('SIGTERM');
   await soon(async () => assert.equal((await replicas[0].page('/ready')).status, 503));
   assert.deepEqual(await Promise.all(replicas.map(({ closed }) => closed)), [
     [0, null],
     [0, null],
   ]);
-  assert.ok(!(await holder()));
+  assert.equal((await holder()) ?? '', '');
   for (const { log } of replicas) assert.doesNotMatch(log, /cannot (?:apply|patch|update|create) [^"]*forbidden/);
 });
 

@@ -101,7 +101,7 @@ test('a kind may be absent, then served in an older version, and a passing 404 d
   let refused = 0;
   state.refuse = () => ++refused > 0 && 404;
   response.end();
-  await eventually(() => assert.ok(refused >= 3));
+  await eventually(() => assert.ok(refused >= 3, 'not listed again yet'));
   await sleep(50);
   assert.deepEqual(batches, [[], ['a=a']]);
 });
