@@ -222,7 +222,7 @@ test('a pod’s token gets its identity from any replica, and no other token doe
 test('pods become endpoints, with their node’s locality, their names and their excluded ports', async (t) => {
   const labels = { app: 'db' };
   const [service, podName] = ['service/db.shop.svc.cluster.local', 'host/db-0.db.shop.svc.cluster.local'];
-  const { held } = await proxyOf(t, 'client', [service, podName]);
+  const { held } = await proxyOf(t, 'client', ['host/db.shop.svc.cluster.local', podName]);
   const endpoints = (expected: unknown[]) =>
     soon(() => {
       const { endpoints } = held.get(service).clusters[0];
@@ -255,7 +255,7 @@ test('pods become endpoints, with their node’s locality, their names and their
 
 test('a Service without a selector takes its slices, and a rule’s Secret is read once it is named', async (t) => {
   const key = 'service/legacy.shop.svc.cluster.local';
-  const { held } = await proxyOf(t, 'client', [key]);
+  const { held } = await proxyOf(t, 'client', ['host/legacy.shop.svc.cluster.local']);
   await apply('Service', 'legacy', { spec: { ports: [{ name: 'http', port: 80 }] } });
   await apply('EndpointSlice', 'legacy', {
     apiVersion: 'discovery.k8s.io/v1',
