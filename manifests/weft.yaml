@@ -9933,7 +9933,7 @@ metadata:
     app.kubernetes.io/version: 0.1.0
     weft.mesh/installation: default
 webhooks:
-  - name: weft.validator.weft.mesh
+  - name: namespace.validator.weft.mesh
     admissionReviewVersions:
       - v1
     sideEffects: None
@@ -9956,19 +9956,6 @@ webhooks:
         resources:
           - sessionpolicies
           - ratelimits
-  - name: istio.validator.weft.mesh
-    admissionReviewVersions:
-      - v1
-    sideEffects: None
-    failurePolicy: Fail
-    timeoutSeconds: 15
-    clientConfig:
-      service:
-        name: weft-controlplane
-        namespace: weft-system
-        port: 443
-        path: /validate
-    rules:
       - operations:
           - CREATE
           - UPDATE
@@ -10003,6 +9990,75 @@ webhooks:
           - "*"
         resources:
           - telemetries
+    namespaceSelector:
+      matchExpressions:
+        - key: istio.io/rev
+          operator: In
+          values:
+            - default
+  - name: cluster.validator.weft.mesh
+    admissionReviewVersions:
+      - v1
+    sideEffects: None
+    failurePolicy: Fail
+    timeoutSeconds: 15
+    clientConfig:
+      service:
+        name: weft-controlplane
+        namespace: weft-system
+        port: 443
+        path: /validate
+    rules:
+      - operations:
+          - CREATE
+          - UPDATE
+        apiGroups:
+          - weft.mesh
+        apiVersions:
+          - "*"
+        resources:
+          - sessionpolicies
+          - ratelimits
+      - operations:
+          - CREATE
+          - UPDATE
+        apiGroups:
+          - networking.istio.io
+        apiVersions:
+          - "*"
+        resources:
+          - workloadentries
+          - serviceentries
+          - virtualservices
+          - destinationrules
+          - gateways
+          - sidecars
+      - operations:
+          - CREATE
+          - UPDATE
+        apiGroups:
+          - security.istio.io
+        apiVersions:
+          - "*"
+        resources:
+          - authorizationpolicies
+          - peerauthentications
+          - requestauthentications
+      - operations:
+          - CREATE
+          - UPDATE
+        apiGroups:
+          - telemetry.istio.io
+        apiVersions:
+          - "*"
+        resources:
+          - telemetries
+    namespaceSelector:
+      matchExpressions:
+        - key: istio.io/rev
+          operator: NotIn
+          values:
+            - default
   - name: settings.validator.weft.mesh
     admissionReviewVersions:
       - v1

@@ -4,7 +4,7 @@ import { parseJsonObject } from '../base/json.ts';
 import type { KubeClient } from '../kube/client.ts';
 import { SIDECAR_STATUS } from '../kube/injection.ts';
 import { ROOT_CERT, SHARED } from '../kube/installation.ts';
-import { API, keyOf, type KubeObject, named } from '../kube/objects.ts';
+import { API, type ApiType, keyOf, type KubeObject, named, type Selection } from '../kube/objects.ts';
 import {
   describe,
   installedObjects,
@@ -18,7 +18,7 @@ import { INSTALLATION, PART_OF, WEFT_LABELS } from './labels.ts';
 import { POLL_MS } from './readiness.ts';
 import { isIstios, type Manifest } from './shared.ts';
 
-const STOP_TIMEOUT_MS = 60_000;
+const REMOVAL_TIMEOUT_MS = 60_000;
 const PODS_NAMED = 5;
 
 export interface UninstallOptions {
@@ -45,11 +45,9 @@ async function warnOfSidecars(client: KubeClient, { revision, progress }: Uninst
   );
 }
 
-/** They need their rights to the end, in order to hand over the Lease. */
-async function untilStopped(client: KubeClient, namespace: string | undefined, revision: string): Promise<void> {
-  const selection = { namespace, labelSelector: `${INSTALLATION}=${revision}` };
-  const deadline = Date.now() + STOP_TIMEOUT_MS;
-  while (Date.now() < deadline && (await client.list(API.Pod, selection)).length > 0) await sleep(POLL_MS);
+async function untilGone(client: KubeClient, type: ApiType, selection: Selection): Promise<void> {
+  const deadline = Date.now() + REMOVAL_TIMEOUT_MS;
+  while (Date.now() < deadline && (await client.list(type, selection)).length > 0) await sleep(POLL_MS);
 }
 
 async function purge(client: KubeClient, namespace: string, { revision, progress }: UninstallOptions): Promise<void> {
@@ -64,6 +62,10 @@ async function purge(client: KubeClient, namespace: string, { revision, progress
   ];
   for (const object of doomed)
     if (await client.delete(typeOf(object), object.metadata)) progress.say(`Removed ${describe(object)}`);
+  // An installation that came right after would take a departing definition for one that is there.
+  for (const { kind, metadata } of doomed)
+    if (kind === API.CustomResourceDefinition.kind)
+      await untilGone(client, API.CustomResourceDefinition, named(metadata.name));
 }
 
 export async function uninstall(client: KubeClient, options: UninstallOptions): Promise<void> {
@@ -79,7 +81,9 @@ export async function uninstall(client: KubeClient, options: UninstallOptions): 
   else await warnOfSidecars(client, options);
   for (const object of objects) {
     await client.delete(typeOf(object), object.metadata);
-    if (object.kind === API.Deployment.kind) await untilStopped(client, object.metadata.namespace, revision);
+    // The replicas need their rights to the end, in order to hand over the Lease.
+    const replicas = { namespace: object.metadata.namespace, labelSelector: `${INSTALLATION}=${revision}` };
+    if (object.kind === API.Deployment.kind) await untilGone(client, API.Pod, replicas);
     progress.say(`Removed ${describe(object)}`);
   }
 

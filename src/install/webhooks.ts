@@ -54,27 +54,39 @@ function rulesFor(wanted: (group: string) => boolean): object[] {
   }));
 }
 
+const validator = (name: string, fields: object): object => ({
+  name: `${name}.validator.weft.mesh`,
+  ...servedAt(WEBHOOK_PATHS.validate),
+  ...fields,
+});
+const whereRevision = (operator: 'In' | 'NotIn'): object => ({
+  matchExpressions: [{ key: REVISION, operator, values: [revision] }],
+});
+const weftRules = rulesFor((group) => !isIstios(group));
+const istioRules = rulesFor(isIstios);
+
+const elsewhere = (failurePolicy: 'Fail' | 'Ignore'): object =>
+  validator('cluster', {
+    failurePolicy,
+    rules: [...weftRules, ...istioRules.map((rule) => unless('besideIstio', rule))],
+    namespaceSelector: whereRevision('NotIn'),
+  });
+
 const validators = [
-  {
-    name: 'weft.validator.weft.mesh',
-    ...servedAt(WEBHOOK_PATHS.validate),
-    rules: rulesFor((group) => !isIstios(group)),
-  },
-  {
-    name: 'istio.validator.weft.mesh',
-    ...servedAt(WEBHOOK_PATHS.validate),
-    rules: rulesFor(isIstios),
-    namespaceSelector: when('besideIstio', { matchLabels: { [REVISION]: revision } }),
-  },
-  unless('besideIstio', {
-    name: 'settings.validator.weft.mesh',
-    ...servedAt(WEBHOOK_PATHS.validate),
-    // Settings that keep the control plane down must be open to repair.
-    failurePolicy: 'Ignore',
-    rules: [{ operations: WRITES, apiGroups: [''], apiVersions: ['v1'], resources: ['configmaps'] }],
-    namespaceSelector: { matchLabels: { 'kubernetes.io/metadata.name': ROOT_NAMESPACE } },
-    matchConditions: [{ name: 'mesh-config', expression: `request.name == '${MESH_CONFIG_MAP.name}'` }],
-  }),
+  validator('namespace', { rules: [...weftRules, ...istioRules], namespaceSelector: whereRevision('In') }),
+  // A further revision that fails to start must not stop the changes of those who do not use it.
+  unless('injection.unrevisioned', elsewhere('Ignore')),
+  when('injection.unrevisioned', elsewhere('Fail')),
+  unless(
+    'besideIstio',
+    validator('settings', {
+      // Settings that keep the control plane down must be open to repair.
+      failurePolicy: 'Ignore',
+      rules: [{ operations: WRITES, apiGroups: [''], apiVersions: ['v1'], resources: ['configmaps'] }],
+      namespaceSelector: { matchLabels: { 'kubernetes.io/metadata.name': ROOT_NAMESPACE } },
+      matchConditions: [{ name: 'mesh-config', expression: `request.name == '${MESH_CONFIG_MAP.name}'` }],
+    }),
+  ),
 ];
 
 export const WEBHOOKS: object[] = [

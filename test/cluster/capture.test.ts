@@ -159,8 +159,9 @@ test('probes of every kind tell the truth under STRICT and deny-all', () =>
       idle('grpc', { grpc: { port: 9090 } }),
     ];
     await namespace.apply(STRICT, resource('security.istio.io/v1', 'AuthorizationPolicy', 'deny-all', {}));
-    await namespace.apply(pod('probed', containers));
+    await namespace.apply(service('guarded', { selector: { app: 'probed' } }), pod('probed', containers));
     await namespace.waitFor('pod/probed');
+    await waitUntil(async () => assert.deepEqual(await call(namespace, 'probed', 'http://guarded'), { status: 403 }));
 
     const untilUnready = (...expected: string[]) =>
       waitUntil(async () => {

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { before, test } from 'node:test';
-import { IMAGE, kubectl, run, waitUntil, weft } from './support/kubectl.ts';
-import { CONTROL_PLANE, install, sidecarRevisionOf, SYSTEM } from './support/mesh.ts';
+import { IMAGE, kubectl, waitUntil, weft } from './support/kubectl.ts';
+import { CONTROL_PLANE, helm, install, sidecarRevisionOf, SYSTEM } from './support/mesh.ts';
 import { inNamespace, type Namespace } from './support/namespace.ts';
 import {
   app,
@@ -74,7 +74,6 @@ test('no request fails under load', (t) =>
     });
 
     await t.test('while the namespace moves to a revision that Helm installed', async (moving) => {
-      const helm = (...args: string[]) => run('helm', [...args, '--namespace', SYSTEM.name, '--wait']);
       moving.after(() => helm('uninstall', 'weft-next', '--ignore-not-found'));
       await helm('install', 'weft-next', 'manifests/chart', '--set', `image=${IMAGE},revision=next,replicas=1`);
       await assert.rejects(weft(['uninstall', '--revision', 'next']), /belongs to the Helm release weft-next/);

@@ -113,13 +113,20 @@ test("beside Istio, its definitions are left out, and its resources are validate
     [],
   );
   const { webhooks } = printed['ValidatingWebhookConfiguration weft-validator-weft'];
+  const forIstio = webhooks.filter(({ rules }) => JSON.stringify(rules).includes('istio.io'));
   assert.deepEqual(
-    webhooks.map(({ rules, namespaceSelector }) => [rules[0].apiGroups[0], namespaceSelector]),
-    [
-      ['weft.mesh', undefined],
-      ['networking.istio.io', { matchLabels: { 'istio.io/rev': 'weft' } }],
-    ],
+    forIstio.map(({ namespaceSelector }) => namespaceSelector.matchExpressions),
+    [[{ key: 'istio.io/rev', operator: 'In', values: ['weft'] }]],
   );
+});
+
+test('a further revision that is down blocks changes only in its own namespaces', () => {
+  const blocking = (values) =>
+    find(values, 'ValidatingWebhookConfiguration')
+      .webhooks.filter(({ failurePolicy }) => failurePolicy === 'Fail')
+      .map(({ namespaceSelector }) => namespaceSelector.matchExpressions[0].operator);
+  assert.deepEqual(blocking({}), ['In', 'NotIn']);
+  assert.deepEqual(blocking({ revision: 'next' }), ['In']);
 });
 
 const helmArgs = (namespace: string) => ['template', 'weft', 'manifests/chart', '-n', namespace, '-f', '-'];

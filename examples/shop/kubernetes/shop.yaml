@@ -8,6 +8,7 @@ apiVersion: apps/v1
 kind: Deployment
 metadata: { name: storefront, namespace: shop }
 spec:
+  minReadySeconds: 5
   selector:
     matchLabels: { app: storefront, version: v1 }
   template:
@@ -33,6 +34,7 @@ apiVersion: apps/v1
 kind: Deployment
 metadata: { name: catalog-v1, namespace: shop }
 spec:
+  minReadySeconds: 5
   selector:
     matchLabels: { app: catalog, version: v1 }
   template:
@@ -54,6 +56,7 @@ apiVersion: apps/v1
 kind: Deployment
 metadata: { name: catalog-v2, namespace: shop }
 spec:
+  minReadySeconds: 5
   selector:
     matchLabels: { app: catalog, version: v2 }
   template:
@@ -80,6 +83,7 @@ apiVersion: apps/v1
 kind: Deployment
 metadata: { name: orders, namespace: shop }
 spec:
+  minReadySeconds: 5
   selector:
     matchLabels: { app: orders, version: v1 }
   template:
@@ -105,6 +109,7 @@ apiVersion: apps/v1
 kind: Deployment
 metadata: { name: crawler, namespace: shop }
 spec:
+  minReadySeconds: 5
   selector:
     matchLabels: { app: crawler, version: v1 }
   template:
@@ -130,6 +135,7 @@ apiVersion: apps/v1
 kind: Deployment
 metadata: { name: stock, namespace: shop }
 spec:
+  minReadySeconds: 5
   selector:
     matchLabels: { app: stock, version: v1 }
   template:

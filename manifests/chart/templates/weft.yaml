@@ -645,7 +645,7 @@ metadata:
     app.kubernetes.io/version: "0.1.0"
     weft.mesh/installation: {{ printf "%v" $v.revision | toJson }}
 webhooks:
-  - name: "weft.validator.weft.mesh"
+  - name: "namespace.validator.weft.mesh"
     admissionReviewVersions:
       - "v1"
     sideEffects: "None"
@@ -668,19 +668,6 @@ webhooks:
         resources:
           - "sessionpolicies"
           - "ratelimits"
-  - name: "istio.validator.weft.mesh"
-    admissionReviewVersions:
-      - "v1"
-    sideEffects: "None"
-    failurePolicy: "Fail"
-    timeoutSeconds: 15
-    clientConfig:
-      service:
-        name: {{ printf "weft-controlplane%v" $v.suffix | toJson }}
-        namespace: {{ printf "%v" $v.namespace | toJson }}
-        port: 443
-        path: "/validate"
-    rules:
       - operations:
           - "CREATE"
           - "UPDATE"
@@ -715,10 +702,153 @@ webhooks:
           - "*"
         resources:
           - "telemetries"
-{{- if $v.besideIstio }}
     namespaceSelector:
-      matchLabels:
-        istio.io/rev: {{ printf "%v" $v.revision | toJson }}
+      matchExpressions:
+        - key: "istio.io/rev"
+          operator: "In"
+          values:
+            - {{ printf "%v" $v.revision | toJson }}
+{{- if not $v.injection.unrevisioned }}
+  - name: "cluster.validator.weft.mesh"
+    admissionReviewVersions:
+      - "v1"
+    sideEffects: "None"
+    failurePolicy: "Ignore"
+    timeoutSeconds: 15
+    clientConfig:
+      service:
+        name: {{ printf "weft-controlplane%v" $v.suffix | toJson }}
+        namespace: {{ printf "%v" $v.namespace | toJson }}
+        port: 443
+        path: "/validate"
+    rules:
+      - operations:
+          - "CREATE"
+          - "UPDATE"
+        apiGroups:
+          - "weft.mesh"
+        apiVersions:
+          - "*"
+        resources:
+          - "sessionpolicies"
+          - "ratelimits"
+{{- if not $v.besideIstio }}
+      - operations:
+          - "CREATE"
+          - "UPDATE"
+        apiGroups:
+          - "networking.istio.io"
+        apiVersions:
+          - "*"
+        resources:
+          - "workloadentries"
+          - "serviceentries"
+          - "virtualservices"
+          - "destinationrules"
+          - "gateways"
+          - "sidecars"
+{{- end }}
+{{- if not $v.besideIstio }}
+      - operations:
+          - "CREATE"
+          - "UPDATE"
+        apiGroups:
+          - "security.istio.io"
+        apiVersions:
+          - "*"
+        resources:
+          - "authorizationpolicies"
+          - "peerauthentications"
+          - "requestauthentications"
+{{- end }}
+{{- if not $v.besideIstio }}
+      - operations:
+          - "CREATE"
+          - "UPDATE"
+        apiGroups:
+          - "telemetry.istio.io"
+        apiVersions:
+          - "*"
+        resources:
+          - "telemetries"
+{{- end }}
+    namespaceSelector:
+      matchExpressions:
+        - key: "istio.io/rev"
+          operator: "NotIn"
+          values:
+            - {{ printf "%v" $v.revision | toJson }}
+{{- end }}
+{{- if $v.injection.unrevisioned }}
+  - name: "cluster.validator.weft.mesh"
+    admissionReviewVersions:
+      - "v1"
+    sideEffects: "None"
+    failurePolicy: "Fail"
+    timeoutSeconds: 15
+    clientConfig:
+      service:
+        name: {{ printf "weft-controlplane%v" $v.suffix | toJson }}
+        namespace: {{ printf "%v" $v.namespace | toJson }}
+        port: 443
+        path: "/validate"
+    rules:
+      - operations:
+          - "CREATE"
+          - "UPDATE"
+        apiGroups:
+          - "weft.mesh"
+        apiVersions:
+          - "*"
+        resources:
+          - "sessionpolicies"
+          - "ratelimits"
+{{- if not $v.besideIstio }}
+      - operations:
+          - "CREATE"
+          - "UPDATE"
+        apiGroups:
+          - "networking.istio.io"
+        apiVersions:
+          - "*"
+        resources:
+          - "workloadentries"
+          - "serviceentries"
+          - "virtualservices"
+          - "destinationrules"
+          - "gateways"
+          - "sidecars"
+{{- end }}
+{{- if not $v.besideIstio }}
+      - operations:
+          - "CREATE"
+          - "UPDATE"
+        apiGroups:
+          - "security.istio.io"
+        apiVersions:
+          - "*"
+        resources:
+          - "authorizationpolicies"
+          - "peerauthentications"
+          - "requestauthentications"
+{{- end }}
+{{- if not $v.besideIstio }}
+      - operations:
+          - "CREATE"
+          - "UPDATE"
+        apiGroups:
+          - "telemetry.istio.io"
+        apiVersions:
+          - "*"
+        resources:
+          - "telemetries"
+{{- end }}
+    namespaceSelector:
+      matchExpressions:
+        - key: "istio.io/rev"
+          operator: "NotIn"
+          values:
+            - {{ printf "%v" $v.revision | toJson }}
 {{- end }}
 {{- if not $v.besideIstio }}
   - name: "settings.validator.weft.mesh"

@@ -1,4 +1,4 @@
-import { IMAGE, weft } from './kubectl.ts';
+import { IMAGE, run, weft } from './kubectl.ts';
 import { Namespace } from './namespace.ts';
 
 export const SYSTEM = new Namespace('weft-system');
@@ -7,6 +7,8 @@ export const CONTROL_PLANE = 'deployment/weft-controlplane';
 /** Every file begins with this, so that each runs alone too. Where the mesh is installed, it changes nothing. */
 export const install = (args: string[] = [], values = {}) =>
   weft(['install', '--image', IMAGE, '-f', '-', ...args], JSON.stringify(values));
+
+export const helm = (...args: string[]) => run('helm', [...args, '--namespace', SYSTEM.name, '--wait']);
 
 export const sidecarRevisionOf = (pod) =>
   JSON.parse(pod.metadata.annotations?.['sidecar.istio.io/status'] ?? '{}').revision;

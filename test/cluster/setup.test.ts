@@ -5,10 +5,10 @@ import os from 'node:os';
 import path from 'node:path';
 import { before, test } from 'node:test';
 import { webhookSelectors } from '../../src/kube/injection.ts';
-import { kubectl, waitUntil, weft } from './support/kubectl.ts';
-import { CONTROL_PLANE, install, revisionOfNewPod, SYSTEM } from './support/mesh.ts';
+import { IMAGE, kubectl, waitUntil, weft } from './support/kubectl.ts';
+import { CONTROL_PLANE, helm, install, revisionOfNewPod, SYSTEM } from './support/mesh.ts';
 import { inNamespace } from './support/namespace.ts';
-import { MESHED, STRICT } from './support/workloads.ts';
+import { call, MESHED, pod, service, serving, STRICT } from './support/workloads.ts';
 
 const KINDS =
   'deployments,services,serviceaccounts,roles,rolebindings,clusterroles,clusterrolebindings,pdb,mutatingwebhookconfigurations,validatingwebhookconfigurations';
@@ -90,7 +90,31 @@ test("uninstall keeps the users' resources and the CA; beside Istio, Weft takes 
 
     await kubectl(['delete', istio]);
     await weft(['uninstall', '--purge']);
-    const remaining = () => kubectl(['get', 'crd', '-l', 'app.kubernetes.io/part-of=weft', '-o', 'name']);
-    await waitUntil(async () => assert.equal(await remaining(), ''));
+    assert.equal(await kubectl(['get', 'crd', '-l', 'app.kubernetes.io/part-of=weft', '-o', 'name']), '');
     assert.equal(await versionOfDefinition(), earlierVersion);
   }));
+
+test('Helm gives an empty cluster a working mesh, here with its own trust domain and ordinary sidecars', async (t) => {
+  await weft(['uninstall', '--purge']);
+  t.after(async () => {
+    await helm('uninstall', 'weft', '--ignore-not-found');
+    await weft(['uninstall', '--purge']);
+  });
+  const values = `image=${IMAGE},replicas=1,trustDomain=shop.example,proxy.nativeSidecar=false`;
+  await helm('install', 'weft', 'manifests/chart', '--create-namespace', '--set', values);
+  await inNamespace(MESHED, async (namespace) => {
+    await waitUntil(() =>
+      namespace.apply(STRICT, service('self', { selector: { app: 'server' } }), pod('server', [serving()])),
+    );
+    await namespace.waitFor('pod/server');
+    const { spec } = await namespace.get('pod/server');
+    assert.deepEqual(
+      spec.containers.map(({ name }) => name),
+      ['app', 'istio-proxy'],
+    );
+    const caller = `spiffe://shop.example/ns/${namespace.name}/sa/default`;
+    await waitUntil(async () =>
+      assert.deepEqual(await call(namespace, 'server', 'http://self'), { pod: 'server', caller }),
+    );
+  });
+});
