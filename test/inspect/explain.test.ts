@@ -3,7 +3,7 @@ import { test } from 'node:test';
 import { explain, formatExplanation, parseQuestion } from '../../src/inspect/explain.ts';
 import { resource, WeftProcess } from '../support/mesh.ts';
 import { createIssuer } from '../support/tokens.ts';
-import { cartRule, meshConfig, mtls, policy, routes, SHOP, subset, to, validMeshOf } from './support.ts';
+import { cartRule, deployment, meshConfig, mtls, policy, routes, SHOP, subset, to, validMeshOf } from './support.ts';
 
 const ask = (resources: object[], question = {}) =>
   explain(validMeshOf(...resources, ...SHOP), parseQuestion({ from: 'web', url: 'http://cart/', ...question }));
@@ -58,6 +58,16 @@ test('a slip in the URL is neither allowed nor denied', () => {
     ask([meshConfig({ outboundTrafficPolicy: { mode: 'REGISTRY_ONLY' } })], { url: 'https://example.com' }).verdict,
     'deny',
   );
+});
+
+test('no policy guards a port that is not captured', () => {
+  const open = deployment('cart-v3', { app: 'cart' }, { 'traffic.sidecar.istio.io/excludeInboundPorts': '8080' });
+  const [{ workloads }] = ask([open, policy('nothing', {})]).destinations;
+  assert.deepEqual(workloads.map(({ workload, outcome }) => `${workload} ${outcome.verdict}`).sort(), [
+    'default/cart-v1 deny',
+    'default/cart-v2 deny',
+    'default/cart-v3 allow',
+  ]);
 });
 
 test('states CUSTOM, AUDIT and dry run', () => {

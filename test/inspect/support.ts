@@ -17,9 +17,9 @@ export function validMeshOf(...objects: object[]) {
   return mesh;
 }
 
-export function deployment(name: string, labels: Record<string, string>) {
+export function deployment(name: string, labels: Record<string, string>, annotations = {}) {
   const containers = [{ name: 'app', ports: [{ name: 'web', containerPort: 8080 }] }];
-  const template = { metadata: { labels }, spec: { serviceAccountName: labels.app, containers } };
+  const template = { metadata: { labels, annotations }, spec: { serviceAccountName: labels.app, containers } };
   return { apiVersion: 'apps/v1', kind: 'Deployment', metadata: { name }, spec: { template } };
 }
 

@@ -1,11 +1,12 @@
 // Without a cluster, each pod template stands for the pods that it would make.
 import { z } from 'zod';
 import { isRecord } from '../../base/json.ts';
+import { inboundCaptureOf } from '../../controlplane/sources/kubernetes/pods.ts';
 import type { StoreRecord } from '../../controlplane/store/store.ts';
 import { workloadOfSpec } from '../../controlplane/store/workload.ts';
 import { reasonToSkip } from '../../injector/decision.ts';
 import { podPathOf } from '../../injector/manifests.ts';
-import { allContainers, readPod } from '../../injector/pod.ts';
+import { allContainers, readPod, type Strings } from '../../injector/pod.ts';
 import { standInAddress } from '../../inspect/mesh.ts';
 
 const header = z.object({
@@ -17,6 +18,9 @@ const header = z.object({
     labels: z.record(z.string(), z.unknown()).nullish(),
   }),
 });
+
+const textsOf = (strings: Strings | null | undefined): Record<string, string> =>
+  Object.fromEntries(Object.entries(strings ?? {}).map(([key, value]) => [key, value ?? '']));
 
 /** Files seldom hold their Namespaces, so one is taken to have injection unless it says that it has not. */
 export function namespaceOptingOut(object: unknown): string | undefined {
@@ -37,12 +41,12 @@ export function podOf(object: unknown, index: number, optedOut: ReadonlySet<stri
     { name: data.metadata.name, namespace },
     {
       address: standInAddress(index + 1),
-      labels: Object.fromEntries(Object.entries(pod.metadata?.labels ?? {}).map(([key, value]) => [key, value ?? ''])),
+      labels: textsOf(pod.metadata?.labels),
       serviceAccount: typeof account === 'string' && account !== '' ? account : 'default',
       ports: Object.fromEntries(ports.flatMap(({ name, containerPort }) => (name ? [[name, containerPort]] : []))),
     },
   );
   const meshed =
     !optedOut.has(namespace) && reasonToSkip(pod, namespace, { image: '', revision: '' }, []) === undefined;
-  return { ...workload, kind: 'Pod', meshed };
+  return { ...workload, kind: 'Pod', meshed, inboundCapture: inboundCaptureOf(textsOf(pod.metadata?.annotations)) };
 }

@@ -5,7 +5,7 @@ import { callerOf } from '../../controlplane/compile/caller.ts';
 import { compileInbound } from '../../controlplane/compile/inbound.ts';
 import { compileExternalAuthorizer } from '../../controlplane/compile/security/external-authorizer.ts';
 import { qualifiedName } from '../../controlplane/store/table.ts';
-import type { Workload } from '../../controlplane/store/workload.ts';
+import { isCaptured, type Workload } from '../../controlplane/store/workload.ts';
 import { compileCondition } from '../../policy/authorization/conditions.ts';
 import { isOpaque } from '../../policy/protocols.ts';
 import { didYouMean } from '../../resources/spelling.ts';
@@ -86,7 +86,7 @@ function checkWorkload(survey: Survey, workload: Workload): void {
   const barsPlaintext = allowing.length > 0 && allowing.every(({ rules }) => rules.every(isForMeshedOnly));
   for (const policy of inbound.authorization.filter(({ action }) => action !== Action.AUDIT)) {
     for (const [index, rule] of policy.rules.entries()) {
-      const ports = declared.filter(({ number }) => appliesTo(rule, number));
+      const ports = declared.filter(({ number }) => isCaptured(workload, number) && appliesTo(rule, number));
       if (ports.length === 0) continue;
       for (const fault of [
         identityFault(policy, rule, ports, name, barsPlaintext),

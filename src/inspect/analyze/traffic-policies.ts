@@ -6,6 +6,7 @@ import { workloadAt } from '../../controlplane/compile/members.ts';
 import { mtlsModesOf } from '../../controlplane/compile/peer-modes.ts';
 import { compileService } from '../../controlplane/compile/service.ts';
 import { qualifiedName } from '../../controlplane/store/table.ts';
+import { isCaptured } from '../../controlplane/store/workload.ts';
 import type { ResourceOf } from '../../resources/resource.ts';
 import type { Survey } from './survey.ts';
 
@@ -48,13 +49,13 @@ function checkTls(survey: Survey, host: string, { source, endpoints }: Cluster):
   for (const { address, port, mtls } of endpoints) {
     const workload = workloadAt(survey.mesh, address);
     if (!workload) continue;
-    const modes = workload.meshed ? mtlsModesOf(survey.mesh, workload) : undefined;
+    const modes = workload.meshed && isCaptured(workload, port) ? mtlsModesOf(survey.mesh, workload) : undefined;
     const mode = modes?.portMtls[port] ?? modes?.defaultMtls ?? MtlsMode.DISABLE;
     if (mode !== (mtls ? MtlsMode.DISABLE : MtlsMode.STRICT)) continue;
     const policy = modes && `PeerAuthentication ${port in modes.portMtls ? modes.portSource : modes.defaultSource}`;
     const server = policy
       ? `${policy} ${mtls ? 'disables' : 'demands'} it on port ${port} of ${qualifiedName(workload)}`
-      : `${qualifiedName(workload)} has no sidecar`;
+      : `${qualifiedName(workload)} has no sidecar on port ${port}`;
     const message = `callers of ${host} ${mtls ? 'use' : 'do not use'} mTLS, but ${server}, so connections fail`;
     return survey.report(
       'mtls-mismatch',

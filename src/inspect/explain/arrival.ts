@@ -5,7 +5,7 @@ import type { HttpRequest } from '../../base/request.ts';
 import { groupBy } from '../../controlplane/compile/matching.ts';
 import { workloadAt } from '../../controlplane/compile/members.ts';
 import { mtlsModesOf } from '../../controlplane/compile/peer-modes.ts';
-import type { Workload } from '../../controlplane/store/workload.ts';
+import { isCaptured, type Workload } from '../../controlplane/store/workload.ts';
 import { type Decision, describeDecision, type RuleRef } from '../../policy/authorization.ts';
 import { Subject } from '../../policy/authorization/subject.ts';
 import { InboundPolicy } from '../../policy/inbound.ts';
@@ -110,7 +110,7 @@ function admit(trip: Trip, workload: Workload, endpoint: Endpoint, hop: Hop, pol
     return failed(`the workload does not declare port ${endpoint.port}`, request && 404);
   if (!request && isHttp(protocol)) return failed(`port ${endpoint.port} of the workload takes only HTTP`);
   if (request) {
-    const refusal = screen(request, proxyConfigOf(trip.mesh, workload).mesh.pathNormalization);
+    const refusal = screen(request, proxyConfigOf(trip.mesh, trip.caller).mesh.pathNormalization);
     if (refusal) return failed(refusal.text, refusal.status);
     if (!peer) addRequestContext(request);
     forwardClientCert(
@@ -130,6 +130,15 @@ function admit(trip: Trip, workload: Workload, endpoint: Endpoint, hop: Hop, pol
   return judge(trip, policy, subject);
 }
 
+/** Replicas share one, so that a large service costs little more than a small one. */
+function policyOf({ mesh }: Trip, workload: Workload): InboundPolicy {
+  const key = JSON.stringify([ownerName(workload), workload.labels, workload.ports]);
+  return mesh.compiler.mesh.shared(
+    `inbound policy ${key}`,
+    () => new InboundPolicy(proxyConfigOf(mesh, workload).inbound, undefined),
+  );
+}
+
 function arrive(trip: Trip, endpoint: Endpoint, hop: Hop): Omit<Arrival, 'endpoints'> {
   const { mesh } = trip.mesh.compiler;
   const { port, peer, address } = endpoint;
@@ -138,19 +147,19 @@ function arrive(trip: Trip, endpoint: Endpoint, hop: Hop): Omit<Arrival, 'endpoi
   const workload = named ?? workloadAt(mesh, address);
   const client = endpoint.mtls ? 'mTLS' : hop.originatesTls ? 'TLS' : 'plaintext';
   const common = { workload: workload ? ownerName(workload) : address, port, settings: [], unmatched: [] };
-  if (!workload?.meshed) {
+  if (!workload?.meshed || !isCaptured(workload, port)) {
     // What is behind an address that no workload has is not known, so mTLS may work there.
     const mismatch = endpoint.mtls && workload !== undefined;
     const outcome: Outcome = mismatch
       ? {
           verdict: 'unreachable',
           status: hop.request && 503,
-          reason: 'the caller is told to use mTLS, but the workload has no sidecar',
+          reason: 'the caller is told to use mTLS, but no sidecar guards the port',
         }
       : { verdict: 'allow', reason: 'allowed: no sidecar of this mesh guards the endpoint' };
     return { ...common, mtls: { client, server: 'no sidecar', mismatch }, outcome };
   }
-  const policy = new InboundPolicy(proxyConfigOf(trip.mesh, workload).inbound, undefined);
+  const policy = policyOf(trip, workload);
   const modes = mtlsModesOf(mesh, workload);
   const source = port in modes.portMtls ? modes.portSource : modes.defaultSource;
   const place = source === undefined ? undefined : placeOf(trip.mesh, `PeerAuthentication ${source}`);

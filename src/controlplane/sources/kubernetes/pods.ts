@@ -50,7 +50,7 @@ function hasWeftSidecar({ metadata, spec }: Pod, containers: Container[]): boole
   return isRecord(status?.weft) && !spec.hostNetwork && containers.some(({ name }) => name === 'istio-proxy');
 }
 
-function inboundCaptureOf(annotations: Record<string, string> = {}): Workload['inboundCapture'] {
+export function inboundCaptureOf(annotations: Record<string, string> = {}): Workload['inboundCapture'] {
   if (annotations['sidecar.istio.io/interceptionMode'] === 'NONE') return { only: true, ports: [] };
   const textOf = (name: 'includeInboundPorts' | 'excludeInboundPorts'): string =>
     annotations[`traffic.sidecar.istio.io/${name}`] ?? CAPTURE_SETTINGS[name].fallback;
