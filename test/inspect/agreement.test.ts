@@ -10,7 +10,7 @@ import { createIssuer } from '../support/tokens.ts';
 import { subset } from './support.ts';
 
 const SEED = 20_260_101;
-const SERVICES = 24;
+const SERVICES = 40;
 const NAMES = Array.from({ length: SERVICES }, (_, i) => `s${i}`);
 
 const mesh = new TestMesh();
@@ -194,11 +194,11 @@ test('explain predicts what the mesh does', async () => {
     );
     if (predicted.size === 1) certain.set(reply.status, (certain.get(reply.status) ?? 0) + 1);
   });
-  await fc.assert(property, { seed: SEED, numRuns: 300, endOnFailure: true });
+  await fc.assert(property, { seed: SEED, numRuns: 500, endOnFailure: true });
   // The test would say little if most answers were open, or all alike.
   for (const status of [200, 301, 400, 401, 403, 404, 418, 502, 503])
     assert.ok(certain.has(status), `no sure ${status}`);
-  assert.ok([...certain.values()].reduce((a, b) => a + b) > 150);
+  assert.ok([...certain.values()].reduce((a, b) => a + b) > 250);
 });
 
 test('the commands answer alike from the running mesh and from its files', async () => {
