@@ -9419,6 +9419,14 @@ rules:
     resourceNames:
       - weft-ca-root-cert
   - apiGroups:
+      - networking.k8s.io
+    resources:
+      - ingresses
+      - ingressclasses
+    verbs:
+      - list
+      - watch
+  - apiGroups:
       - authentication.k8s.io
     resources:
       - tokenreviews

@@ -78,6 +78,7 @@ export function clusterRules(
     rule('', ['configmaps'], WATCH, ['istio']),
     // Unlike a POST, server-side apply names what it creates, so that `create` can be held to one name.
     rule('', ['configmaps'], [...WATCH, 'create', 'patch'], [ROOT_CERT.configMap]),
+    rule('networking.k8s.io', ['ingresses', 'ingressclasses'], WATCH),
     rule('authentication.k8s.io', ['tokenreviews'], ['create']),
     admission('mutatingwebhookconfigurations', mutatingWebhookConfiguration(revision)),
     admission('validatingwebhookconfigurations', validatingWebhookConfiguration(revision)),

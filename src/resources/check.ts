@@ -3,6 +3,7 @@ import { z } from 'zod';
 import { isRecord } from '../base/json.ts';
 import { parseYaml, YamlError } from './files/yaml.ts';
 import { identify } from './identify.ts';
+import { isIngressConfig } from './ingress/config-map.ts';
 import { configMapBody, MESH_CONFIG_MAP, type MeshConfig, meshConfig } from './kinds/mesh-config.ts';
 import { secretBody, secretContent } from './kinds/secret.ts';
 import { checkMetadata, objectMeta } from './metadata.ts';
@@ -77,7 +78,16 @@ function checkMeshConfig(text: string, namespace: string): { value?: MeshConfig;
   }
 }
 
+function checkIngressDefaults(object: Record<string, unknown>, options: WalkOptions): Outcome {
+  const { value, findings } = checkValue(configMapSchema, object, options);
+  return {
+    resource: value && { kind: 'ConfigMap', ...headerOf('ConfigMap', value), data: value.data ?? {}, mesh: {} },
+    findings,
+  };
+}
+
 function checkConfigMap(object: Record<string, unknown>, options: WalkOptions): Outcome {
+  if (isIngressConfig(namesOf(object))) return checkIngressDefaults(object, options);
   if (namesOf(object).name !== MESH_CONFIG_MAP.name) return { findings: [] };
   if (options.namespace !== MESH_CONFIG_MAP.namespace) {
     const misplaced = isRecord(object.data) && MESH_CONFIG_MAP.key in object.data;

@@ -1,6 +1,8 @@
 // Kubernetes' ObjectMeta, and the annotations that mean something to the mesh.
 import { z } from 'zod';
 import { readElbAnnotations } from './elb-annotations.ts';
+import { checkIngressConfig, isIngressConfig } from './ingress/config-map.ts';
+import { checkIngress } from './ingress/ingress.ts';
 import { DRY_RUN_ANNOTATION } from './kinds/authorization-policy.ts';
 import { LOAD_BALANCER_ANNOTATION } from './kinds/destination-rule.ts';
 import type { Finding } from './problem.ts';
@@ -82,6 +84,8 @@ function* checkAnnotations(resource: Resource): Generator<AnnotationFinding> {
 
 /** The checks on metadata that depend on the kind. */
 export function checkMetadata(resource: Resource): Finding[] {
+  if (resource.kind === 'Ingress') return [...checkIngress(resource)];
+  if (resource.kind === 'ConfigMap' && isIngressConfig(resource.metadata)) return checkIngressConfig(resource.data);
   const findings = Array.from(checkAnnotations(resource), ([severity, key, message]): Finding => ({
     severity,
     path: ['metadata', 'annotations', key],

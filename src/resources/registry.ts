@@ -1,4 +1,5 @@
 // The kinds that Weft reads. A new one needs an entry in both tables.
+import { ingressClassSpec, ingressSpec } from './ingress/spec.ts';
 import { authorizationPolicySpec } from './kinds/authorization-policy.ts';
 import { destinationRuleSpec } from './kinds/destination-rule.ts';
 import { gatewaySpec } from './kinds/gateway.ts';
@@ -29,6 +30,8 @@ export const SPECS = {
   Telemetry: telemetrySpec,
   SessionPolicy: sessionPolicySpec,
   RateLimit: rateLimitSpec,
+  Ingress: ingressSpec,
+  IngressClass: ingressClassSpec,
 };
 
 export interface KindInfo {
@@ -56,6 +59,7 @@ const api = (group: string, ...versions: [string, ...string[]]): Omit<KindInfo, 
 const core = api('', 'v1');
 const networking = api('networking.istio.io', 'v1', 'v1beta1', 'v1alpha3');
 const security = api('security.istio.io', 'v1', 'v1beta1');
+const ingress = { ...api('networking.k8s.io', 'v1'), custom: false };
 const weft = api('weft.mesh', 'v1alpha1');
 
 export const KINDS: Record<Kind, KindInfo> = {
@@ -94,6 +98,8 @@ export const KINDS: Record<Kind, KindInfo> = {
   Telemetry: { ...api('telemetry.istio.io', 'v1', 'v1alpha1'), plural: 'telemetries', shortNames: ['telemetry'] },
   SessionPolicy: { ...weft, plural: 'sessionpolicies', columns: { Host: 'host', Mode: 'mode' } },
   RateLimit: { ...weft, plural: 'ratelimits' },
+  Ingress: { ...ingress, plural: 'ingresses', shortNames: ['ing'] },
+  IngressClass: { ...ingress, plural: 'ingressclasses', scope: 'Cluster' },
 };
 
 export const KIND_NAMES = Object.keys(KINDS) as Kind[];

@@ -18,7 +18,7 @@ export interface Metadata {
 
 type Contents = { [K in keyof typeof SPECS]: { spec: z.output<(typeof SPECS)[K]> } } & {
   Secret: SecretContent;
-  /** Only istio-system/istio is a resource. `mesh` is its key of that name, parsed. */
+  /** Only istio-system/istio, whose key `mesh` is parsed here, and an Ingress class's defaults are resources. */
   ConfigMap: { data: Record<string, string>; mesh: MeshConfig };
 };
 

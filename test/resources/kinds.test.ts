@@ -135,7 +135,7 @@ for (const [[kind, spec = ''], expected] of REFUSED) {
 }
 
 const WARNED: [string[], string][] = [
-  [server('HTTP', 'hosts: ["*"]'), 'not served yet'],
+  [server('HTTP', 'bind: 10.0.0.1, hosts: ["*"]'), 'this server is not served'],
   [traffic('proxyProtocol: {version: V2}'), 'proxyProtocol: not supported'],
   [rule('when: [{key: "experimental.envoy.filters.a[b]", values: [c]}]'), 'fails closed'],
   [rule('to: [{operation: {paths: [/a]}}]', 'action: DENY'), 'denies all traffic to TCP ports'],

@@ -2,18 +2,21 @@ import type { Peer } from '#proto/common';
 import type { Resource } from '#proto/discovery';
 import { type MeshSettings, PathNormalization, type ProxyConfig } from '#proto/proxy';
 import { isPort, parseIp } from '../../base/address.ts';
-import { hostKey, PROXY_KEY } from '../../base/discovery-keys.ts';
+import { GATEWAY_KEY, hostKey, PROXY_KEY } from '../../base/discovery-keys.ts';
 import { identityKey, Signals } from '../../base/tracking.ts';
 import type { Store } from '../store/store.ts';
 import type { Workload } from '../store/workload.ts';
 import { compileAddressOwner, compilePortClaim } from './addresses.ts';
 import { type Caller, callerOf, namedHosts } from './caller.ts';
 import type { Fingerprints } from './fingerprints.ts';
+import { resolveForGateway } from './gateway/gateway.ts';
+import { isGateway } from './gateway/identity.ts';
 import { compileHostRoutes } from './host-routes.ts';
 import { labelsOf, peerOf, spiffeIdOf } from './identity.ts';
 import { compileInbound } from './inbound.ts';
 import { indexMesh } from './mesh-index.ts';
 import { Mesh, type MeshOptions } from './mesh.ts';
+import { bringing } from './references.ts';
 import type { KeyLookup } from './security/key-source.ts';
 import { compileService } from './service.ts';
 import { compileTelemetry } from './telemetry.ts';
@@ -71,6 +74,7 @@ export class Compiler {
   resolve(workload: Workload, key: string): Resource | undefined {
     const mesh = this.mesh;
     if (key === PROXY_KEY) return mesh.shared(`proxy ${identityKey(workload)}`, () => this.#proxy(workload));
+    if (/^(?:gateway$|vhost\/|certificate\/)/.test(key)) return resolveForGateway(mesh, workload, key);
     const [, kind, name = ''] = /^(\w+)\/(.*)$/s.exec(key) ?? [];
     const caller = callerOf(mesh, workload);
     if (kind === 'host') return compileHostRoutes(mesh, caller, name);
@@ -95,7 +99,7 @@ export class Compiler {
       preload: namedHosts(caller).map(hostKey),
       telemetry: compileTelemetry(this.mesh, workload),
     };
-    return { kind: { $case: 'proxy', value } };
+    return bringing({ kind: { $case: 'proxy', value } }, isGateway(workload) ? [GATEWAY_KEY] : []);
   }
 
   #settings({ registryOnly }: Caller): MeshSettings {

@@ -54,7 +54,7 @@ function virtualPorts(mesh: Mesh, caller: Caller, host: string): PortPlan[] {
   return uniqueBy([...covered, ...own], ({ number }) => number);
 }
 
-function targetsOf(mesh: Mesh, caller: Caller, ports: readonly PortPlan[]): Map<string, Target> {
+export function targetsOf(mesh: Mesh, caller: Caller, ports: readonly PortPlan[]): Map<string, Target> {
   const hosts = new Set(ports.flatMap(({ rules, plainHost }) => [...(rules?.targets ?? []), plainHost ?? []].flat()));
   return new Map(
     [...hosts].map((host) => {

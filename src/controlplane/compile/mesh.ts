@@ -1,4 +1,5 @@
 import { Memos } from '../../base/tracking.ts';
+import { MESH_NAMESPACE } from '../../kube/installation.ts';
 import { MESH_CONFIG_MAP, type MeshConfig } from '../../resources/kinds/mesh-config.ts';
 import { resourceId } from '../../resources/resource.ts';
 import type { Store } from '../store/store.ts';
@@ -9,6 +10,8 @@ export interface MeshOptions {
   readonly trustDomain: string;
   /** What the names of Services end in. The trust domain, if unset. */
   readonly dnsDomain?: string;
+  /** The control plane's own. */
+  readonly systemNamespace?: string;
   /** Keys the digests that session cookies carry. */
   readonly sessionKey: Buffer;
 }
@@ -20,15 +23,20 @@ export class Mesh {
   readonly store: Store;
   readonly trustDomain: string;
   readonly dnsDomain: string;
+  readonly systemNamespace: string;
   readonly sessionKey: Buffer;
   readonly definitions = new Table<Definition>();
   readonly #memos = new Memos<unknown>();
   readonly #lookups = new Map<unknown, unknown>();
 
-  constructor(store: Store, { trustDomain, dnsDomain = trustDomain, sessionKey }: MeshOptions) {
+  constructor(
+    store: Store,
+    { trustDomain, dnsDomain = trustDomain, systemNamespace = MESH_NAMESPACE, sessionKey }: MeshOptions,
+  ) {
     this.store = store;
     this.trustDomain = trustDomain;
     this.dnsDomain = dnsDomain;
+    this.systemNamespace = systemNamespace;
     this.sessionKey = sessionKey;
     store.table('Service').follow((before, after) => this.#define(before, after));
     store.table('ServiceEntry').follow((before, after) => this.#define(before, after));

@@ -24,6 +24,8 @@ function digest(key: Buffer, length: number, ...parts: string[]): string {
     .slice(0, length);
 }
 
+export const sessionScopeOf = (key: Buffer, backend: string): string => digest(key, 8, 'scope', backend);
+
 /** A workload keeps its token when its address changes. An endpoint without a name goes by where it listens. */
 export function sessionTokenOf(key: Buffer, host: string, { workload, address }: Member): string {
   const { kind, metadata, ports } = workload;
@@ -91,5 +93,5 @@ export function sessionOf(
     ? fromPolicy(policy.spec)
     : (fromAnnotations(service) ?? fromLabels(service) ?? fromAffinity(service));
   const source = resourceId(policy ?? service.resource);
-  return pinning && Session.create({ ...pinning, scope: digest(key, 8, 'scope', service.host), source });
+  return pinning && Session.create({ ...pinning, scope: sessionScopeOf(key, service.host), source });
 }

@@ -7,7 +7,7 @@ type Credentials = Partial<
   Pick<TlsOrigination, 'caCertificates' | 'caCrl' | 'clientCertificate' | 'privateKey' | 'unavailable'>
 >;
 
-function pemIn(data: Record<string, string> | undefined, ...keys: string[]): string | undefined {
+export function pemIn(data: Record<string, string> | undefined, ...keys: string[]): string | undefined {
   // Anything but PEM would be taken for a path on the proxy's machine.
   return keys
     .map((key) =>

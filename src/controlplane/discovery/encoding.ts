@@ -1,11 +1,11 @@
 import { createHash } from 'node:crypto';
 import { Resource } from '#proto/discovery';
-import { referredServiceKeys } from '../compile/references.ts';
+import { referredKeys } from '../compile/references.ts';
 
 export interface Encoded {
   readonly version: string;
   readonly body: Buffer;
-  /** The `service/` keys that must come with it. */
+  /** The keys that must come with it. */
   readonly refers: readonly string[];
 }
 
@@ -25,7 +25,7 @@ export class Encoder {
     if (!encoded) {
       const body = Buffer.from(Resource.encode(resource).finish());
       const version = createHash('sha256').update(body).digest('base64url').slice(0, VERSION_LENGTH);
-      this.#cache.set(resource, (encoded = { version, body, refers: referredServiceKeys(resource) }));
+      this.#cache.set(resource, (encoded = { version, body, refers: referredKeys(resource) }));
       this.#onEncode();
     }
     return encoded;

@@ -1,4 +1,4 @@
-import { isSubscribable, MAX_SUBSCRIPTIONS, PROXY_KEY } from '../../base/discovery-keys.ts';
+import { MAX_SUBSCRIPTIONS, PROXY_KEY } from '../../base/discovery-keys.ts';
 import { type Watch, watch } from '../../base/tracking.ts';
 import type { Encoded } from './encoding.ts';
 
@@ -35,7 +35,8 @@ export interface HoldingsOptions {
   readonly knownVersions: readonly (readonly [string, string])[];
 }
 
-const isService = (key: string): boolean => key !== PROXY_KEY && !isSubscribable(key);
+/** These refer to nothing themselves. */
+const isService = (key: string): boolean => /^(?:service|certificate)\//.test(key);
 
 /** What one proxy has, against what it should have. Nothing here may be called while an offer is unanswered. */
 export class Holdings {

@@ -1,4 +1,5 @@
 // Names that lead nowhere.
+import { gatewayNamed } from '../../controlplane/compile/gateway/servers.ts';
 import { followAliases, referredService } from '../../controlplane/compile/catalog.ts';
 import { trafficRuleFor } from '../../controlplane/compile/host-rules.ts';
 import { labelsOf } from '../../controlplane/compile/identity.ts';
@@ -146,8 +147,7 @@ function checkDelegates(survey: Survey, resource: VirtualService): void {
 
 function checkGateways(survey: Survey, resource: VirtualService): void {
   for (const [i, written] of (resource.spec.gateways ?? []).entries()) {
-    const [name = '', namespace = '.'] = written.includes('/') ? written.split('/').reverse() : written.split('.');
-    const home = namespace === '.' ? resource.metadata.namespace : namespace;
+    const [home = '', name = ''] = gatewayNamed(written, resource.metadata.namespace).split('/');
     const exists = (...id: [string, string]): boolean => survey.mesh.store.find('Gateway', ...id) !== undefined;
     if (written !== 'mesh' && !exists(home, name) && !exists(resource.metadata.namespace, written))
       survey.report(
