@@ -13,6 +13,22 @@ const FIELD_VALUE = /^[\t\x20-\x7e\x80-\xff]*$/;
 /** Whether this may be a header name or a method (RFC 9110 §5.6.2). */
 export const isToken = (text: string): boolean => TOKEN.test(text);
 
+/** The codecs write these themselves. A rule that changed one could make two messages of one. */
+const FRAMING = new Set([
+  'host',
+  'content-length',
+  'transfer-encoding',
+  'connection',
+  'keep-alive',
+  'proxy-connection',
+  'upgrade',
+]);
+
+/** Whether configuration may write or remove a header of this name. */
+export function isEditableHeader(name: string): boolean {
+  return isToken(name) && !FRAMING.has(name.toLowerCase());
+}
+
 /** Whether this may be written as a header value as it is. */
 export const isFieldValue = (text: string): boolean => FIELD_VALUE.test(text);
 

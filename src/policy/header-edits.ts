@@ -1,28 +1,12 @@
 import type { Header, HeaderEdits } from '#proto/common';
-import { type Headers, isToken, removeHeader, toFieldValue } from '../base/headers.ts';
+import { type Headers, isEditableHeader, removeHeader, toFieldValue } from '../base/headers.ts';
 
 interface CompiledEdits {
   readonly remove: readonly string[];
   readonly append: Headers;
 }
 
-/** The codecs write these themselves. A rule that changed one could make two messages of one. */
-const FRAMING = new Set([
-  'host',
-  'content-length',
-  'transfer-encoding',
-  'connection',
-  'keep-alive',
-  'proxy-connection',
-  'upgrade',
-]);
-
 const compiled = new WeakMap<HeaderEdits, CompiledEdits>();
-
-/** Whether configuration may write or remove a header of this name. */
-export function isEditableHeader(name: string): boolean {
-  return isToken(name) && !FRAMING.has(name.toLowerCase());
-}
 
 function compile(edits: HeaderEdits): CompiledEdits {
   const editable = (headers: Header[]): Header[] => headers.filter(({ name }) => isEditableHeader(name));

@@ -9,7 +9,7 @@ import type { Finding } from './problem.ts';
 import { KINDS } from './registry.ts';
 import type { Resource } from './resource.ts';
 import { anything, fields, mapOf, string, strings, text, textOrEmpty } from './schema/fields.ts';
-import { expecting, labelKey, labelValue, objectName, shortName } from './schema/names.ts';
+import { cookieAttribute, cookieName, expecting, labelKey, labelValue, objectName, shortName } from './schema/names.ts';
 import { ruled } from './schema/notes.ts';
 import { quote } from './schema/rules.ts';
 import { didYouMean } from './spelling.ts';
@@ -17,11 +17,16 @@ import { didYouMean } from './spelling.ts';
 const MAX_ANNOTATION_BYTES = 256 * 1024;
 const SESSION_LABEL = 'istio.io/persistent-session';
 
+/** Istio reads `name:path` in the session label, which only a file can hold. */
+function isCookieWithPath(value: string): boolean {
+  const [name = '', path] = value.split(':');
+  return path !== undefined && !cookieName(name) && !cookieAttribute(path);
+}
+
 const objectLabels = ruled(mapOf(labelKey, string), (labels, report) => {
   for (const [key, value] of Object.entries(labels)) {
     const problem = labelValue(value);
-    // Istio reads `name:path` in this label, which only a file can hold.
-    if (problem) report[key === SESSION_LABEL && value.includes(':') ? 'warning' : 'error'](problem, key);
+    if (problem) report[key === SESSION_LABEL && isCookieWithPath(value) ? 'warning' : 'error'](problem, key);
   }
 });
 

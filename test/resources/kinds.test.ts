@@ -140,6 +140,9 @@ const WARNED: [string[], string][] = [
   [rule('when: [{key: "experimental.envoy.filters.a[b]", values: [c]}]'), 'fails closed'],
   [rule('to: [{operation: {paths: [/a]}}]', 'action: DENY'), 'denies all traffic to TCP ports'],
   [traffic('tls: {mode: MUTUAL, credentialName: a}'), 'workloadSelector: is needed for credentialName'],
+  [http(`${TO}, headers: {response: {set: {Connection: close}}}`), 'set.Connection: a framing header'],
+  [http(`${TO}, headers: {request: {remove: [upgrade]}}`), 'remove[0]: a framing header'],
+  [traffic('tls: {mode: ISTIO_MUTUAL, sni: a.test}'), 'sni: not supported in mode ISTIO_MUTUAL'],
   [rule('from: null'), 'from: has no value'],
   [locality('failover: [{from: a, to: b}]'), 'only with outlierDetection'],
   [['VirtualService', `{hosts: [a], http: [{${TO}}, {${TO}}]}`], 'http[1]: is never used'],
@@ -152,6 +155,13 @@ for (const [[kind, spec = ''], expected] of WARNED) {
     assert.ok(problemsOf(value, 'warning').join().includes(expected), problemsOf(value, 'warning').join());
   });
 }
+
+test("the session label's path must be fit for a cookie", () => {
+  const service = object('Service', { ports: [{ port: 80 }] });
+  const errorsOf = (value) =>
+    problemsOf({ ...service, metadata: { name: 'a', labels: { 'istio.io/persistent-session': value } } }).length;
+  assert.deepEqual(['id:/shop', 'id:/\r\nx', 'id:/; Secure', 'a b:/'].map(errorsOf), [0, 1, 1, 1]);
+});
 
 test('a wrong type does not hide the errors beside it', () => {
   assert.deepEqual(problemsOf(object('WorkloadEntry', { address: 'a b', weight: 'x' })), [

@@ -1,7 +1,6 @@
 import type { JwtRule } from '#proto/security';
-import { addHeader, type Headers, toFieldValue } from '../../base/headers.ts';
+import { addHeader, type Headers, isEditableHeader, toFieldValue } from '../../base/headers.ts';
 import { claimAt, type Claims, type VerifiedToken } from '../authorization.ts';
-import { isEditableHeader } from '../header-edits.ts';
 import { detached } from '../../base/detached.ts';
 import { isKnownAlgorithm, KeySet } from './keys.ts';
 import { type Lifetime, lifetimeFault, parseToken, type ParsedToken } from './token.ts';

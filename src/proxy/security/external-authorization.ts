@@ -1,7 +1,13 @@
 // Asks a CUSTOM policy's HTTP provider about a request. The provider is reached like any other service of the mesh.
 import type { ExternalAuthorizer } from '#proto/security';
-import { type Headers, addHeader, forEachHeader, removeHeader, setHeader } from '../../base/headers.ts';
-import { isEditableHeader } from '../../policy/header-edits.ts';
+import {
+  type Headers,
+  addHeader,
+  forEachHeader,
+  isEditableHeader,
+  removeHeader,
+  setHeader,
+} from '../../base/headers.ts';
 import type { Exchange } from '../http/exchange.ts';
 import { ANY_ENDPOINT, Forwarding, type Requester } from '../http/forwarding.ts';
 import { type Refusal, noCluster } from '../http/refusals.ts';

@@ -6,7 +6,6 @@ import {
   fields,
   filled,
   flag,
-  mapOf,
   port,
   string,
   strings,
@@ -14,6 +13,7 @@ import {
   textOrEmpty,
   uint32,
 } from '../schema/fields.ts';
+import { editedHeader } from '../schema/header-names.ts';
 import { dnsLabel, expecting, headerName, wildcardDomain } from '../schema/names.ts';
 import { different, failsClosed, ruled, unsupported } from '../schema/notes.ts';
 import { atMostOne } from '../schema/rules.ts';
@@ -31,7 +31,7 @@ const envoyExtAuthzHttp = fields({
   statusOnError: textOrEmpty(expecting('an HTTP status', (status) => /^[2-5]\d\d$/.test(status))),
   includeHeadersInCheck: strings,
   includeRequestHeadersInCheck: strings,
-  includeAdditionalHeadersInCheck: mapOf(headerName, string),
+  includeAdditionalHeadersInCheck: z.record(editedHeader(text(headerName)), string),
   includeRequestBodyInCheck: failsClosed(
     fields({ maxRequestBytes: uint32, allowPartialMessage: flag, packAsBytes: flag }),
     'the provider would decide without the body, so requests that need it are denied',

@@ -9,7 +9,6 @@ import {
   filled,
   flag,
   labels,
-  mapOf,
   milliseconds,
   percent,
   portOrZero,
@@ -19,6 +18,7 @@ import {
   textOrEmpty,
   wholePercent,
 } from './fields.ts';
+import { editedHeader } from './header-names.ts';
 import { regexProblem, requestConditions, stringMatch } from './http-match.ts';
 import { base64, dnsLabel, domain, expecting, headerName, type TextCheck } from './names.ts';
 import { different, marked, type Report, ruled, unsupported } from './notes.ts';
@@ -81,8 +81,8 @@ const editableName: TextCheck = (name) =>
   isAuthority(name) ? `${quote(name)} cannot be changed here` : headerName(name);
 
 function headerOperations(settableName: TextCheck) {
-  const values = mapOf(settableName, headerValue);
-  return fields({ set: values, add: values, remove: z.array(text(editableName)) });
+  const values = z.record(editedHeader(text(settableName), isAuthority), headerValue);
+  return fields({ set: values, add: values, remove: z.array(editedHeader(text(editableName), isAuthority)) });
 }
 
 const responseOperations = headerOperations(editableName);

@@ -21,6 +21,9 @@ const clientFields = fields({
 });
 
 export const clientTls = ruled(clientFields, (tls, report) => {
+  if (tls.mode === 'ISTIO_MUTUAL' && tls.sni) {
+    report.warning('not supported in mode ISTIO_MUTUAL: the SNI always names the service and its port', 'sni');
+  }
   if (tls.mode !== 'SIMPLE' && tls.mode !== 'MUTUAL') return;
   if (tls.insecureSkipVerify) {
     const why = 'together with insecureSkipVerify';

@@ -34,6 +34,12 @@ AuthorizationPolicy a: {action: DENY, rules: [{from: [{source: {principals: [cor
 AuthorizationPolicy a: {action: CUSTOM, provider: {name: p}, rules: [{}]}`,
       want: '{inbound: {authorization: [{authorizer: {timeoutMs: 2147483647}}]}}',
     },
+    'headers for a provider cannot break the request that carries them': {
+      given: `${meshConfig(`extensionProviders: [{name: p, envoyExtAuthzHttp: {service: ${WEB}, port: 80,
+        includeAdditionalHeadersInCheck: {x-a: "b\\nc\\n", content-length: "9"}}}]`)}
+AuthorizationPolicy a: {action: CUSTOM, provider: {name: p}, rules: [{}]}`,
+      want: '{inbound: {authorization: [{authorizer: {addedHeaders: [{name: x-a, value: b c}]}}]}}',
+    },
     "an entry's own ports are declared": {
       given: 'WorkloadEntry web-1: {address: 127.2.0.1, ports: {grpc-a: 9}}',
       want: '{inbound: {ports: [{number: 9, protocol: PROTOCOL_GRPC, services: []}]}}',

@@ -1,4 +1,5 @@
 import { ExternalAuthorizer } from '#proto/security';
+import { isEditableHeader, toFieldValue } from '../../../base/headers.ts';
 import { canonicalHost } from '../../../base/host-names.ts';
 import type { ExtensionProvider } from '../../../resources/kinds/extension-provider.ts';
 import { durationMs } from '../durations.ts';
@@ -24,7 +25,9 @@ export function compileExternalAuthorizer({
     failOpen: http.failOpen,
     statusOnError: Number(http.statusOnError || DEFAULT_STATUS_ON_ERROR),
     requestHeaders: lowerCase(http.includeRequestHeadersInCheck, http.includeHeadersInCheck),
-    addedHeaders: Object.entries(http.includeAdditionalHeadersInCheck ?? {}).map(([name, value]) => ({ name, value })),
+    addedHeaders: Object.entries(http.includeAdditionalHeadersInCheck ?? {})
+      .filter(([name]) => isEditableHeader(name))
+      .map(([name, value]) => ({ name, value: toFieldValue(value.trim()) })),
     headersToUpstreamOnAllow: lowerCase(http.headersToUpstreamOnAllow),
     headersToDownstreamOnAllow: lowerCase(http.headersToDownstreamOnAllow),
     headersToDownstreamOnDeny: lowerCase(http.headersToDownstreamOnDeny),
