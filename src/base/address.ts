@@ -86,7 +86,7 @@ export function isPort(port: number): boolean {
 /** Reads `host`, `host:port` or `[v6]:port`. The host comes back without brackets. */
 export function splitHostPort(text: string): HostPort | undefined {
   const match = /^(?:\[([^\]]+)\]|([^:[\]]*))(?::(\d{0,5}))?$/.exec(text);
-  if (!match) return undefined;
+  if (!match || (match[1] !== undefined && isIP(match[1]) !== 6)) return undefined;
   const port = match[3] ? Number(match[3]) : undefined;
   return port === undefined || isPort(port) ? { host: match[1] ?? match[2] ?? '', port } : undefined;
 }

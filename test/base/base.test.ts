@@ -28,7 +28,8 @@ test('a range holds an address however it is spelt', () => {
 test('hosts and ports split', () => {
   assert.deepEqual(splitHostPort('[::1]:80'), { host: '::1', port: 80 });
   assert.deepEqual(splitHostPort('cart'), { host: 'cart', port: undefined });
-  for (const bad of ['a:b', 'a:0', 'a:65536', '::1']) assert.equal(splitHostPort(bad), undefined, bad);
+  for (const bad of ['a:b', 'a:0', 'a:65536', '::1', '[1.2]', '[cart]:80'])
+    assert.equal(splitHostPort(bad), undefined, bad);
 });
 
 test('short names expand, and wildcards come last', () => {
