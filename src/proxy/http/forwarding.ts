@@ -139,6 +139,7 @@ export class Forwarding implements Waiter, ResponseHandler {
     if (wanted && this.#retry()) return;
 
     this.#responding = true;
+    this.#releaseRetrySlot();
     this.#tryAlarm?.clear();
     this.#requester.body?.forget();
     if (head.status === 101) this.#deadline?.clear();
@@ -280,10 +281,14 @@ export class Forwarding implements Waiter, ResponseHandler {
     this.#host = this.#pool = this.#upstream = undefined;
   }
 
-  #finish(): void {
-    this.#endTry();
+  #releaseRetrySlot(): void {
     if (this.#holdsRetrySlot) this.#cluster.breaker.retries--;
     this.#holdsRetrySlot = false;
+  }
+
+  #finish(): void {
+    this.#endTry();
+    this.#releaseRetrySlot();
     this.#deadline?.dispose();
     this.#tryAlarm?.dispose();
   }
