@@ -86,8 +86,9 @@ export class Pool implements ConnectionOwner {
 
   onAvailabilityChange(connection: ClientConnection): void {
     // An HTTP/1 connection leaves the stack while it is busy; an HTTP/2 one only when it is found full.
-    if (!connection.available) return;
-    if (!(this.#http2 && this.#available.includes(connection))) this.#available.push(connection);
+    if (connection.available && !(this.#http2 && this.#available.includes(connection))) {
+      this.#available.push(connection);
+    }
     if (this.#waiters.size > 0) this.#dispatch();
   }
 
@@ -132,7 +133,18 @@ export class Pool implements ConnectionOwner {
 
   /** A chosen endpoint always gets one connection, or its requests would wait on other endpoints' for ever. */
   #mayConnect(): boolean {
-    return this.#breaker.mayConnect || this.empty;
+    return this.#breaker.mayConnect || this.empty || this.#onlyDraining();
+  }
+
+  /**
+   * A stream can keep a draining HTTP/2 connection open for ever, so that is not the endpoint's one connection.
+   * Under `maxRequestsPerConnection` it is, or a limit of 1 would switch `maxConnections` off.
+   */
+  #onlyDraining(): boolean {
+    if (!this.#http2 || this.#opening > 0 || this.#breaker.limits.maxRequestsPerConnection > 0) return false;
+    for (const connection of this.#open.keys())
+      if (connection instanceof Http2Client && connection.usable) return false;
+    return true;
   }
 
   /** The waiters beyond those that the opening connections will take. */
