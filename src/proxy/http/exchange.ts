@@ -149,6 +149,7 @@ export class Exchange implements RequestHandler, Requester {
     if (this.over) return;
     this.over = true;
     this.pending?.cancel();
+    this.body?.forget();
     this.#grpcDeadline?.dispose();
     if (this.mirrors) for (const mirror of this.mirrors) mirror.onOriginalEnd();
     this.hooks?.afterEnd?.();

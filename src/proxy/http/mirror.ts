@@ -76,6 +76,7 @@ export class Mirror implements Requester, BodySource {
   end(): void {
     if (!this.#over) inFlight--;
     this.#over = true;
+    this.body?.forget();
   }
 
   refuse(): void {

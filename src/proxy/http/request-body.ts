@@ -10,6 +10,11 @@ const HOLD_BYTES = 64 * 1024;
 /** Charged for each piece, so that a million one-byte pieces do not cost a hundred times the limit. */
 const PIECE_OVERHEAD = 64;
 
+/** For all requests together. Beyond it, only those that have sent no more than HOLD_BYTES can be retried. */
+const MAX_TOTAL_BYTES = 32 * 1024 * 1024;
+
+let totalBytes = 0;
+
 export interface BodySource {
   pause(): void;
   resume(): void;
@@ -34,8 +39,10 @@ export class RequestBody {
 
   write(data: Buffer, start: number, end: number): void {
     if (this.#pieces) {
-      this.#size += end - start + PIECE_OVERHEAD;
-      if (this.#sink && this.#size > MAX_REPLAY_BYTES) this.#pieces = undefined;
+      const cost = end - start + PIECE_OVERHEAD;
+      this.#size += cost;
+      totalBytes += cost;
+      if (this.#sink && this.#size > (totalBytes > MAX_TOTAL_BYTES ? HOLD_BYTES : MAX_REPLAY_BYTES)) this.forget();
       else this.#pieces.push(Buffer.from(data.subarray(start, end)));
     }
     const wantsMore = this.#sink ? this.#sink.write(data, start, end) : this.#size < HOLD_BYTES;
@@ -53,6 +60,7 @@ export class RequestBody {
     const fork = new RequestBody(source);
     fork.#pieces = this.#pieces?.slice();
     fork.#size = this.#size;
+    if (fork.#pieces) totalBytes += fork.#size;
     if (this.ended) fork.end(this.#trailers);
     return fork;
   }
@@ -74,8 +82,9 @@ export class RequestBody {
     this.#source.resume();
   }
 
-  /** The request will not be sent again. */
+  /** The request will not be sent again. Its owner calls this at the latest when it is over. */
   forget(): void {
+    if (this.#pieces) totalBytes -= this.#size;
     this.#pieces = undefined;
   }
 }

@@ -54,7 +54,7 @@ export function post(
   const body = new RequestBody({ pause() {}, resume() {} });
   body.write(payload, 0, payload.length);
   body.end(undefined);
-  return new Promise((resolve) => {
+  return new Promise<PostFailure | undefined>((resolve) => {
     let status = 0;
     const end = (): void => {
       const failure = { cause: `it answered ${status}`, retryable: RETRYABLE_STATUSES.includes(status) };
@@ -79,5 +79,5 @@ export function post(
       ANY_ENDPOINT,
       { address: host, port, byName: true },
     ).start();
-  });
+  }).finally(() => body.forget());
 }
