@@ -88,9 +88,9 @@ export class Sidecar {
     this.#ready = false;
     const drained = async (): Promise<void> => {
       // The application may need to call out in order to finish the requests that it has.
-      this.#engine?.inbound.downstreams.drain();
+      this.#engine?.inbound.downstreams.stop();
       await closeAll(this.#inboundServers);
-      this.#engine?.outbound.downstreams.drain();
+      this.#engine?.outbound.downstreams.stop();
       await closeAll(this.#outboundServers);
     };
     await Promise.race([drained(), sleep(DRAIN_MS)]);

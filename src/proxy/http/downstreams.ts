@@ -27,6 +27,7 @@ export interface RequestListener {
 
 export class Downstreams {
   readonly #open = new Set<ServerConnection>();
+  #stopping = false;
 
   /** Anything but the HTTP/2 preface is read as HTTP/1, which has an answer for what is not. */
   serve(wire: Wire, opening: Opening, bytes: Buffer, listener: RequestListener): ServerConnection {
@@ -48,11 +49,18 @@ export class Downstreams {
         ? new Http2Server(wire, acceptor, settings)
         : new Http1Server(wire, acceptor, settings, listener.onConnect);
     this.#open.add(connection);
+    if (this.#stopping) connection.drain();
     wire.handOver(connection, bytes);
     return connection;
   }
 
   drain(): void {
     for (const connection of this.#open) connection.drain();
+  }
+
+  /** Also drains the connections that have been accepted, and have yet to finish their handshake or to speak. */
+  stop(): void {
+    this.#stopping = true;
+    this.drain();
   }
 }
