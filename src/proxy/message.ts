@@ -93,7 +93,7 @@ export interface UpstreamFailure {
    * - `connect`: no connection could be made.
    * - `overflow`: a limit of the connection pool was reached.
    * - `refused`: the server provably did not act on the request, so any request may be sent again.
-   * - `stale`: a reused connection closed before any byte of a reply. The request may or may not have arrived.
+   * - `stale`: an idle connection closed before any byte of a reply. The request may or may not have arrived.
    * - `closed`, `reset`, `protocol`: the server closed the connection, reset the stream or broke the protocol.
    */
   kind: 'connect' | 'overflow' | 'refused' | 'stale' | 'closed' | 'reset' | 'protocol';

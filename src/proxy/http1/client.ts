@@ -88,6 +88,8 @@ export class Http1Client implements ClientConnection, WireReader, MessageListene
   #stream: ClientStream | undefined;
   #usable = true;
   #requests = 0;
+  /** It has waited for a request, even if for its first, so the server may have been closing it as idle. */
+  #hasIdled = false;
   #idleMs: number;
   /** A response has ended in the read under way. Its handler hears of it once the rest of the read is known. */
   #finished = false;
@@ -102,6 +104,7 @@ export class Http1Client implements ClientConnection, WireReader, MessageListene
     this.#parser.hold();
     this.#idleAlarm.set(this.#idleMs);
     wire.reader = this;
+    process.nextTick(() => (this.#hasIdled ||= this.#requests === 0));
   }
 
   get available(): boolean {
@@ -110,7 +113,7 @@ export class Http1Client implements ClientConnection, WireReader, MessageListene
 
   request(head: RequestHead, handler: ResponseHandler): Upstream {
     const stream = (this.#stream = new ClientStream(this.#wire, this, head, handler));
-    this.#requests++;
+    if (this.#requests++ > 0) this.#hasIdled = true;
     this.#idleAlarm.clear();
     this.#parser.expectHead();
     writeRequestHead(this.#wire, head, stream.coding);
@@ -213,7 +216,7 @@ export class Http1Client implements ClientConnection, WireReader, MessageListene
   }
 
   #fail(kind: UpstreamFailure['kind'], detail: string): void {
-    const stale = this.#stream?.answered === false && this.#requests > 1;
+    const stale = this.#stream?.answered === false && this.#hasIdled;
     const handler = this.#detach();
     this.#parser.hold();
     this.drain();
