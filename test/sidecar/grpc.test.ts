@@ -1,6 +1,7 @@
 // A grpc-js client and servers, through a pair of sidecars.
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
+import http2 from 'node:http2';
 import net from 'node:net';
 import { after, before, test } from 'node:test';
 import grpc from '@grpc/grpc-js';
@@ -160,4 +161,20 @@ test("an application's UNAVAILABLE is retried by default, and no other status is
     onUnary = (_call, done) => done({ code, details: `try ${++tries}` });
     await assert.rejects(unary(), { code, details: `try ${expectedTries}` });
   }
+});
+
+test('5,000 cancelled calls harm no other stream', async (t) => {
+  onUnary = () => {};
+  const chat = echo.chat();
+  const session = http2.connect(`http://${client.address}:15001`);
+  t.after(() => session.destroy());
+  const head = { ':authority': 'rpc', ':method': 'POST', ':path': ECHO.unary.path, 'content-type': 'application/grpc' };
+  const roundTrip = async () => assert.equal((await (chat.write('alive'), once(chat, 'data')))[0], 'alive');
+  for (let batch = 0; batch < 100; batch++) {
+    const calls = Array.from({ length: 50 }, () => session.request(head).on('error', () => {}));
+    await roundTrip();
+    for (const call of calls) call.close(http2.constants.NGHTTP2_CANCEL);
+  }
+  await roundTrip();
+  assert.equal((await once(chat.end(), 'status'))[0].code, grpc.status.OK);
 });

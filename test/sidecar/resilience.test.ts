@@ -2,9 +2,14 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import http from 'node:http';
+import http2 from 'node:http2';
 import net from 'node:net';
 import { buffer, text } from 'node:stream/consumers';
 import { after, before, describe, test } from 'node:test';
+import { RequestBody } from '../../src/proxy/http/request-body.ts';
+import { Http1Client } from '../../src/proxy/http1/client.ts';
+import { parseRequestHead } from '../../src/proxy/http1/heads.ts';
+import { Wire } from '../../src/proxy/transport/wire.ts';
 import { eventually } from '../support/eventually.ts';
 import { ProxyClient, VERSIONS } from '../support/http-clients.ts';
 import { TestMesh, resource } from '../support/mesh.ts';
@@ -29,9 +34,14 @@ const [shadow] = mesh.service('shadow', [{ plain: true }]);
 const [narrow] = mesh.service('narrow', [{ plain: true }]);
 const [capped] = mesh.service('capped', [{ plain: true }]);
 const [brief] = mesh.service('brief', [{ plain: true }]);
-const [, stopped] = mesh.service('half-down', [{}, {}]);
+const [running, stopped] = mesh.service('half-down', [{}, {}]);
 const [racy] = mesh.service('racy', [{ server: racyServer }]);
 mesh.service('empty', []);
+const [rationed] = mesh.service('rationed', [{ plain: true }]);
+const [budgeted] = mesh.service('budgeted', [{ plain: true }]);
+mesh.service('mute', [{ plain: true, server: () => net.createServer() }]);
+const portThenBody = (req, res) => (res.write(`${req.socket.remotePort}`), req.on('error', () => {}).pipe(res));
+mesh.service('aging', [{ plain: true, server: () => http2.createServer(portThenBody) }], { portName: 'http2' });
 
 const to = (host: string) => [{ destination: { host } }];
 const at = (path: string, rule) => ({ match: [{ uri: { exact: path } }], route: to('api'), ...rule });
@@ -64,6 +74,22 @@ mesh.add(
   pool('narrow', { tcp: { maxConnections: 1 }, http: { http1MaxPendingRequests: 2 } }),
   pool('capped', { http: { http2MaxRequests: 2 } }),
   pool('brief', { http: { maxRequestsPerConnection: 2 } }),
+  pool('aging', { tcp: { maxConnections: 1, maxConnectionDuration: '0.1s' } }),
+  pool('rationed', { http: { maxRetries: 1 } }),
+  resource('DestinationRule', 'budgeted', {
+    host: 'budgeted',
+    trafficPolicy: { retryBudget: { percent: 1, minRetryConcurrency: 2 } },
+  }),
+  ...['rationed', 'budgeted'].map((host) =>
+    resource('VirtualService', host, {
+      hosts: [host],
+      http: [{ route: to(host), retries: { attempts: 1, retryOn: '5xx' } }],
+    }),
+  ),
+  resource('DestinationRule', 'mute', {
+    host: 'mute',
+    trafficPolicy: { tls: { mode: 'SIMPLE' }, connectionPool: { tcp: { connectTimeout: '0.03s' } } },
+  }),
 );
 const describeRequest = api!.handler;
 before(() => mesh.start());
@@ -155,6 +181,63 @@ for (const version of VERSIONS) {
       });
     }
 
+    for (const [workload, allowed] of [
+      [rationed!, 1],
+      [budgeted!, 2],
+    ] as const) {
+      test(`${workload.name} has ${allowed} retries in flight, and one that is answered counts no more`, async () => {
+        const host = workload.name.slice(0, -2);
+        const held: http.ServerResponse[] = [];
+        workload.handler = (req, res) =>
+          req.headers['x-envoy-attempt-count'] === '1' ? res.writeHead(500).end() : held.push(res);
+        const statuses: number[] = [];
+        const call = async () => {
+          const sent = caller.open(host);
+          sent.end();
+          const { status, body } = await sent.response;
+          statuses.push(status);
+          await buffer(body);
+        };
+        const calls = Array.from({ length: 4 }, call);
+        await eventually(() => assert.deepEqual([statuses, held.length], [Array(4 - allowed).fill(500), allowed]));
+        for (const res of held) res.write('begun');
+        await eventually(() => assert.equal(statuses.length, 4));
+        calls.push(call());
+        await eventually(() => assert.equal(held.length, allowed + 1), 5000).finally(() =>
+          held.forEach((res) => res.end()),
+        );
+        await Promise.all(calls);
+      });
+    }
+
+    test('connectTimeout covers a handshake that is never answered', async () => {
+      const { status, text } = await caller.fetch('mute');
+      assert.deepEqual([status, text.split('reason: ')[1]], [503, 'remote connection failure']);
+    });
+
+    test('maxConnectionDuration spares a long stream, which then does not use up maxConnections', async () => {
+      const long = caller.open('aging', '/', 'POST');
+      long.out.write('first');
+      const { body } = await long.response;
+      const port = parseInt(String(await once(body, 'data')));
+      const rest = text(body);
+      await eventually(async () => assert.notEqual(Number((await caller.fetch('aging')).text), port));
+      long.out.end('last');
+      assert.match(await rest, /last$/);
+    });
+
+    test('an early reply to a large upload arrives through both sidecars', async () => {
+      const { handler } = running!;
+      running!.handler = (_req, res) => res.writeHead(413).end('too large');
+      const upload = caller.open(`${running!.address}:8080`, '/', 'POST');
+      upload.out.write(Buffer.alloc(16 << 20));
+      const { status, body } = await upload.response;
+      assert.deepEqual([status, String(await once(body, 'data'))], [413, 'too large']);
+      upload.abort();
+      running!.handler = handler;
+      assert.equal(await statusOf('half-down'), 200);
+    });
+
     test('connections are reused, up to maxRequestsPerConnection', async () => {
       const portsOf = async (host: string) => {
         const ports = new Set();
@@ -212,9 +295,39 @@ for (const version of VERSIONS) {
   });
 }
 
+test('many large uploads share one bound on what is kept for retries', () => {
+  const sink = { write: () => true, end() {}, abort() {}, pause() {}, resume() {} };
+  const upload = (size: number) => {
+    const body = new RequestBody(sink);
+    body.attach(sink);
+    body.write(Buffer.alloc(size), 0, size);
+    return body;
+  };
+  const bodies = Array.from({ length: 40 }, () => upload(1_000_000));
+  assert.deepEqual([bodies.filter((body) => body.replayable).length, upload(60_000).replayable], [33, true]);
+  bodies[0]!.forget();
+  assert.ok(upload(1_000_000).replayable);
+});
+
+test('a spare connection that closes under its first request is stale, and one just opened is not', async (t) => {
+  const server = net.createServer((socket) => socket.on('data', () => socket.destroy()));
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  t.after(() => server.close());
+  const failureOf = async (spare: boolean) => {
+    const socket = net.connect((server.address() as net.AddressInfo).port, '127.0.0.1');
+    await once(socket, 'connect');
+    const connection = new Http1Client(new Wire(socket), { onAvailabilityChange() {}, onConnectionClose() {} }, {});
+    if (spare) await new Promise(setImmediate);
+    const { head } = parseRequestHead('GET / HTTP/1.1\r\nHost: a');
+    return new Promise((resolve) => connection.request(head, { onUpstreamFailure: ({ kind }) => resolve(kind) }));
+  };
+  assert.deepEqual([await failureOf(true), await failureOf(false)], ['stale', 'closed']);
+});
+
 test('against a server that closes idle connections after 100 ms, 10,000 GETs all succeed', async (t) => {
   racy!.close();
-  const server = http.createServer((_req, res) => res.end()).setTimeout(100);
+  // From the first request on: a busy machine can take longer than that to get one to a new connection.
+  const server = http.createServer((_req, res) => res.setTimeout(100).end());
   server.keepAliveTimeout = 0;
   await once(server.listen(8080, racy!.address), 'listening');
   const caller = new ProxyClient(client.address, 'HTTP/1.1');
