@@ -187,7 +187,7 @@ test('explain predicts what the mesh does', async () => {
 
     const headers = { ...(team && { 'x-team': team }), ...(bearer && { authorization: `Bearer ${bearer}` }) };
     const reply = await callers[caller].call(url, { method, headers });
-    const seen = reply.status === 200 ? `200 default/${reply.workload} ${reply.json().url}` : `${reply.status}`;
+    const seen = reply.status === 200 ? `200 default/${String(reply.workload)} ${reply.json().url}` : `${reply.status}`;
     assert.ok(
       predicted.has(seen),
       `the mesh gave ${seen} (${reply.text}), but explain said ${[...predicted].join(' or ')}`,
