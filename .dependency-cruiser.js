@@ -5,7 +5,7 @@ const MAY_IMPORT = {
   pki: [],
   kube: [],
   policy: [],
-  dashboard: [],
+  dashboard: ['inspect'],
   proxy: ['policy', 'pki'],
   sidecar: ['proxy', 'policy', 'pki'],
   controlplane: ['resources', 'policy', 'pki', 'kube'],
@@ -36,6 +36,12 @@ export default {
       severity: 'error',
       from: { path: folders(['policy', 'controlplane/compile']) },
       to: { dependencyTypes: ['core'], path: '^(node:)?(fs|http|https|http2|tls|dns|dgram|child_process)(/|$)' },
+    },
+    {
+      name: 'dashboard-takes-only-types',
+      severity: 'error',
+      from: { path: folders(['dashboard']) },
+      to: { path: folders(['inspect']), dependencyTypesNot: ['type-only'] },
     },
     {
       name: 'no-cycles',

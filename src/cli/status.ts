@@ -1,6 +1,8 @@
 import type { Command } from 'commander';
 import { isTroubled, type Overview, type ProxyView } from '../base/mesh-view.ts';
-import { counted, formatDate, formatSpan, NOTHING } from '../dashboard/format.ts';
+import { counted, formatDate, formatSpan, namespaceOfResource, NOTHING } from '../dashboard/format.ts';
+import { type Finding, formatFindings } from '../inspect/analyze.ts';
+import { isError } from '../resources/problem.ts';
 import { namespaceOption } from './kube-options.ts';
 import { addLiveOptions, type LiveFlags, withLiveMesh } from './live/connect.ts';
 import type { LiveMesh } from './live/live-mesh.ts';
@@ -13,6 +15,7 @@ interface StatusFlags extends LiveFlags {
 
 interface Status extends Pick<Overview, 'at' | 'trustDomain' | 'rootExpiresAt' | 'replicas' | 'proxies' | 'problems'> {
   readonly mesh: string;
+  readonly findings: Finding[];
 }
 
 function proxyProblem({ namespace, name, state, error }: ProxyView): string {
@@ -23,13 +26,19 @@ function proxyProblem({ namespace, name, state, error }: ProxyView): string {
 
 async function statusOf(mesh: LiveMesh, namespace: string | undefined): Promise<Status> {
   const overview = await mesh.overview();
-  const proxies = overview.proxies.filter((proxy) => namespace === undefined || proxy.namespace === namespace);
+  const isMeant = (other: string): boolean => namespace === undefined || other === namespace;
+  const findings = (await mesh.findings<Finding[]>()).filter(({ resource = '' }) =>
+    isMeant(namespaceOfResource(resource)),
+  );
+  const proxies = overview.proxies.filter((proxy) => isMeant(proxy.namespace));
   const problems = [...overview.problems, ...proxies.filter(({ state }) => isTroubled(state)).map(proxyProblem)];
-  return { ...overview, mesh: mesh.access.description, proxies, problems };
+  const errors = findings.filter(isError).length;
+  if (errors > 0) problems.push(`the configuration has ${counted(errors, 'error')}`);
+  return { ...overview, mesh: mesh.access.description, proxies, findings, problems };
 }
 
 /** Read by scripts, so each field is named here. */
-const recordOf = ({ mesh, trustDomain, rootExpiresAt, replicas, proxies, problems }: Status): object => ({
+const recordOf = ({ mesh, trustDomain, rootExpiresAt, replicas, proxies, findings, problems }: Status): object => ({
   mesh,
   healthy: problems.length === 0,
   problems,
@@ -46,9 +55,10 @@ const recordOf = ({ mesh, trustDomain, rootExpiresAt, replicas, proxies, problem
     replica: connection?.replica,
     connectedAt: connection && new Date(connection.since),
   })),
+  findings,
 });
 
-function linesOf({ mesh, at, trustDomain, rootExpiresAt, replicas, proxies, problems }: Status): string[] {
+function linesOf({ mesh, at, trustDomain, rootExpiresAt, replicas, proxies, findings, problems }: Status): string[] {
   const synced = proxies.filter(({ state }) => state === 'synced').length;
   const facts = [
     ['Mesh', `${mesh}, trust domain ${trustDomain}`],
@@ -71,6 +81,7 @@ function linesOf({ mesh, at, trustDomain, rootExpiresAt, replicas, proxies, prob
     ...(rows.length > 0
       ? ['', ...alignColumns([['NAMESPACE', 'PROXY', 'STATE', 'CONNECTED', 'REPLICA'], ...rows])]
       : []),
+    ...(findings.length > 0 ? ['', ...formatFindings(findings).split('\n')] : []),
     '',
     problems.length > 0 ? `${counted(problems.length, 'problem')}:` : 'No problems.',
     ...problems.map((problem) => `  ${problem}`),

@@ -43,3 +43,6 @@ export function formatSpan(ms: number): string {
 export const formatDate = (time: number): string => new Date(time).toISOString().slice(0, 10);
 
 export const counted = (count: number, one: string, many = `${one}s`): string => `${count} ${count === 1 ? one : many}`;
+
+/** Of a name such as `VirtualService shop/cart`. Empty if it has none. */
+export const namespaceOfResource = (resource: string): string => / ([^/]*)\//.exec(resource)?.[1] ?? '';

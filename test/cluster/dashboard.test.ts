@@ -22,7 +22,10 @@ test('status, tap and the dashboard work through port-forward, and a pod is refu
 
     const status = await waitUntil(async () => {
       const result = JSON.parse(await weft(['status', '-n', namespace.name, '-o', 'json', ...CLUSTER]));
-      assert.deepEqual(result.proxies.map(({ name, state }) => `${name} ${state}`), ['client synced', 'echo synced']);
+      assert.deepEqual(
+        result.proxies.map(({ name, state }) => `${name} ${state}`),
+        ['client synced', 'echo synced'],
+      );
       return result;
     });
 

@@ -91,7 +91,15 @@ test('the API gives away no credential', async () => {
   mesh.write('session', [resource('SessionPolicy', 'cart', { host: 'cart', mode: 'BalancerCookie' })]);
   const routes = ['service?namespace=default&host=cart.default.svc.cluster.local', 'overview', 'snapshot', 'findings'];
   await eventually(async () => assert.match((await api(routes[0])).text, /pins callers by the cookie/));
-  const all = (await Promise.all(routes.map(api))).map(({ text }) => text).join();
+  const explain = (headers: string[]) =>
+    request(mesh.address, PORTS.admin, '/api/explain', {
+      method: 'POST',
+      headers: { 'content-type': 'application/json' },
+      body: JSON.stringify({ from: 'client', url: 'http://cart/', headers }),
+    });
+  const explained = await explain(['x-note: 1']);
+  assert.equal(explained.json().verdict, 'allow');
+  const all = [...(await Promise.all(routes.map(api))), explained].map(({ text }) => text).join();
   assert.match(all, /header x-api-key is \[masked\].*header authorization is \[masked\]/);
   assert.doesNotMatch(all, new RegExp(`${SECRET}|BEGIN|sessionToken`));
   assert.equal((await api('service?namespace=default&host=nothing')).status, 404);
@@ -107,7 +115,10 @@ test('a command that finds no mesh or workload says how to name one', async () =
     run('status', '--context', 'prod', ...LOCAL),
     run('tap', 'client', '-n', 'shop', ...LOCAL),
   ]);
-  assert.deepEqual([neither, stopped, silent, both, unknown].map(({ code }) => code), [1, 1, 1, 2, 1]);
+  assert.deepEqual(
+    [neither, stopped, silent, both, unknown].map(({ code }) => code),
+    [1, 1, 1, 2, 1],
+  );
   assert.match(neither.stderr, /no local mesh is running on \.weft.*\n.*--state or --address.*--kubeconfig/);
   assert.match(stopped.stderr, /no mesh is running on/);
   assert.match(silent.stderr, /15014: nothing is listening there/);
@@ -137,7 +148,10 @@ test("dashboard merges a cluster's replicas, and names the one that is not ready
   assert.deepEqual(new Set(flows.map(({ source }) => source)), new Set(['default/client', 'jobs/sweeper']));
   assert.deepEqual(problems, ['pod weft-system/third of the control plane is not ready']);
   assert.match((await get('/')).text, /<title>Weft/);
-  assert.equal((await get('/api/service?namespace=default&host=cart.default.svc.cluster.local')).json().kind, 'Service');
+  assert.equal(
+    (await get('/api/service?namespace=default&host=cart.default.svc.cluster.local')).json().kind,
+    'Service',
+  );
   assert.equal((await get('/api/service?namespace=default&host=nothing')).status, 404);
   assert.equal(await dashboard.stop('SIGINT'), 0);
 });
@@ -148,7 +162,10 @@ test('status fails on an error in the configuration, and on a proxy that does no
   t.after(() => process.kill(frozen, 'SIGCONT'));
   mesh.write('broken', [BROKEN_ROUTE]);
   await eventually(async () => assert.equal((await api('overview')).json().proxies[0].state, 'stale'));
-  const [own, other] = await Promise.all([run('status', '-o', 'json', ...LOCAL), run('status', '-n', 'other', ...LOCAL)]);
+  const [own, other] = await Promise.all([
+    run('status', '-o', 'json', ...LOCAL),
+    run('status', '-n', 'other', ...LOCAL),
+  ]);
   const { healthy, problems, findings } = JSON.parse(own.stdout);
   assert.deepEqual([own.code, healthy, other.code], [1, false, 0]);
   assert.match(problems[0], /^the proxy of default\/cart-0 /);

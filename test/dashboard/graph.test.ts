@@ -33,18 +33,30 @@ test('any graph is laid out without overlap, and the same in whatever order it c
 test('callers are to the left of what they call', () => {
   const arcs = ['ca', 'ab', 'cb'].map(([from, to]) => ({ from, to }));
   const { nodes } = layOut(['a', 'b', 'c'], arcs, ROOM);
-  assert.equal([...nodes].sort(([, p], [, q]) => p.x - q.x).map(([id]) => id).join(''), 'cab');
+  assert.equal(
+    [...nodes]
+      .sort(([, p], [, q]) => p.x - q.x)
+      .map(([id]) => id)
+      .join(''),
+    'cab',
+  );
 });
 
 test('a large mesh is folded by namespace, which hides no failure', () => {
   const overview = overviewOf([largeMesh()]);
   const whole = sceneOf(overview, () => true);
   assert.deepEqual(new Set(whole.nodes.map(({ kind, folded }) => `${kind} ${folded?.all}`)), new Set(['namespace 20']));
-  assert.deepEqual(whole.nodes.filter(({ folded }) => folded?.failing).map(({ name }) => name), ['billing']);
+  assert.deepEqual(
+    whole.nodes.filter(({ folded }) => folded?.failing).map(({ name }) => name),
+    ['billing'],
+  );
 
   const { nodes } = sceneOf(overview, ({ namespace }) => namespace === 'billing');
   assert.equal(nodes.filter(({ context }) => !context).length, 20);
-  assert.deepEqual(nodes.filter(({ context }) => context).map(({ name }) => name), ['accounts-session', 'platform-tokens']);
+  assert.deepEqual(
+    nodes.filter(({ context }) => context).map(({ name }) => name),
+    ['accounts-session', 'platform-tokens'],
+  );
 });
 
 test('rounding never turns some into none or all', () => {

@@ -27,7 +27,10 @@ export function shop() {
     resource('AuthorizationPolicy', 'no-admin', {
       selector: { matchLabels: { app: 'cart' } },
       action: 'DENY',
-      rules: [{ to: [{ operation: { ports: ['8080'], paths: ['/admin'] } }] }, { to: [{ operation: { ports: ['8080'] } }], when }],
+      rules: [
+        { to: [{ operation: { ports: ['8080'], paths: ['/admin'] } }] },
+        { to: [{ operation: { ports: ['8080'] } }], when },
+      ],
     }),
   );
   /** The first two reach both endpoints, and so eject the bad one. */

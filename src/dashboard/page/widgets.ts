@@ -13,7 +13,7 @@ export interface Column<T> {
   cell(row: T): Child;
 }
 
-const MAX_ROWS = 500;
+export const MAX_ROWS = 500;
 const NOTABLE_CLIENT_ERROR_RATE = 0.1;
 const SECURITY_TONES: Record<Security, Tone> = { mtls: 'good', plaintext: 'warn', mixed: 'warn', none: 'plain' };
 
@@ -48,6 +48,13 @@ export const card = (title: string, note: Child, ...content: Child[]): Child =>
 
 export const tile = (label: string, value: string, note: Child, tone: Tone = 'plain'): Child =>
   h('div', { class: 'tile' }, h('dt', {}, label), h('dd', { class: tone }, value), h('dd', { class: 'note' }, note));
+
+export const entries = (rows: readonly [label: Child, content: Child][]): Child =>
+  h(
+    'dl',
+    { class: 'entries' },
+    rows.map(([label, content]) => h('div', {}, h('dt', {}, label), h('dd', {}, content))),
+  );
 
 export function trafficTiles(traffic: Traffic | undefined): Child {
   if (!traffic) return ['Requests', 'Errors', 'Latency, p99'].map((label) => tile(label, NOTHING, 'no traffic'));

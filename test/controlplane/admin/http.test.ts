@@ -39,7 +39,11 @@ test('other web sites cannot call the API, and the page can load nothing from th
 });
 
 test('methods, paths and bodies are held to what is served', async () => {
-  const post = (body: string, type = 'application/json') => ({ method: 'POST', body, headers: { 'content-type': type } });
+  const post = (body: string, type = 'application/json') => ({
+    method: 'POST',
+    body,
+    headers: { 'content-type': type },
+  });
   assert.equal(await statusOf('/api/view', { method: 'DELETE' }), 405);
   assert.equal(await statusOf('/api/ask'), 405);
   assert.equal(await statusOf('/nothing'), 404);
