@@ -78,7 +78,7 @@ before(async () => {
   await mesh.start();
   echo = dial('rpc');
 });
-after(() => (echo.close(), mesh.dispose()));
+after(() => (echo?.close(), mesh.dispose()));
 
 function metadata(fields: Record<string, string>) {
   const result = new grpc.Metadata();
