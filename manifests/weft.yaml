@@ -9407,6 +9407,7 @@ rules:
       - watch
     resourceNames:
       - istio
+      - ingress-nginx-controller
   - apiGroups:
       - ""
     resources:
@@ -9426,6 +9427,18 @@ rules:
     verbs:
       - list
       - watch
+  - apiGroups:
+      - networking.k8s.io
+    resources:
+      - ingresses/status
+    verbs:
+      - patch
+  - apiGroups:
+      - ""
+    resources:
+      - events
+    verbs:
+      - create
   - apiGroups:
       - authentication.k8s.io
     resources:
@@ -9550,6 +9563,13 @@ metadata:
     app.kubernetes.io/name: weft-controlplane
   namespace: weft-system
 rules:
+  - apiGroups:
+      - ""
+    resources:
+      - configmaps
+    verbs:
+      - list
+      - watch
   - apiGroups:
       - ""
     resources:
@@ -10067,6 +10087,56 @@ webhooks:
           operator: NotIn
           values:
             - default
+  - name: ingress.validator.weft.mesh
+    admissionReviewVersions:
+      - v1
+    sideEffects: None
+    failurePolicy: Ignore
+    timeoutSeconds: 5
+    clientConfig:
+      service:
+        name: weft-controlplane
+        namespace: weft-system
+        port: 443
+        path: /validate
+    rules:
+      - operations:
+          - CREATE
+          - UPDATE
+        apiGroups:
+          - networking.k8s.io
+        apiVersions:
+          - v1
+        resources:
+          - ingresses
+  - name: ingress-defaults.validator.weft.mesh
+    admissionReviewVersions:
+      - v1
+    sideEffects: None
+    failurePolicy: Ignore
+    timeoutSeconds: 5
+    clientConfig:
+      service:
+        name: weft-controlplane
+        namespace: weft-system
+        port: 443
+        path: /validate
+    rules:
+      - operations:
+          - CREATE
+          - UPDATE
+        apiGroups:
+          - ""
+        apiVersions:
+          - v1
+        resources:
+          - configmaps
+    namespaceSelector:
+      matchLabels:
+        kubernetes.io/metadata.name: weft-system
+    matchConditions:
+      - name: class-defaults
+        expression: request.name.startsWith('weft-ingress-')
   - name: settings.validator.weft.mesh
     admissionReviewVersions:
       - v1

@@ -27,3 +27,4 @@ injection:
   policy: enabled
   neverInjectSelector: []
   alwaysInjectSelector: []
+gateways: []

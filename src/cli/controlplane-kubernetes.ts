@@ -43,8 +43,15 @@ export async function runInCluster(flags: ClusterFlags): Promise<void> {
     ...{ address, namespace, revision, trustDomain, dnsDomain, certTtlMs, log },
     client: await KubeClient.connect(flags),
     dashboard: DASHBOARD,
-    async serveWebhooks(certificate) {
-      const server = new WebhookServer({ address, port: PORTS.webhooks, certificate, settings: () => settings, log });
+    async serveWebhooks(certificate, checkIngress) {
+      const server = new WebhookServer({
+        address,
+        port: PORTS.webhooks,
+        certificate,
+        checkIngress,
+        settings: () => settings,
+        log,
+      });
       await server.listen();
       return server;
     },

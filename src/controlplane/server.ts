@@ -28,6 +28,8 @@ export interface ControlPlaneOptions {
   watchAges?: WatchAges;
   /** What the names of Services end in. The trust domain, if unset. */
   dnsDomain?: string;
+  /** The control plane's own, in Kubernetes. */
+  systemNamespace?: string;
   /** What `/ready` waits for besides discovery. */
   isReady?: () => boolean;
   dashboard: Dashboard;
@@ -44,7 +46,13 @@ export async function startControlPlane(options: ControlPlaneOptions): Promise<C
   const { trustDomain } = authority;
   const metrics = createMetrics(authority, watchAges);
 
-  const compiler = new Compiler(store, { trustDomain, dnsDomain, sessionKey, roots: authority.issuer.roots });
+  const compiler = new Compiler(store, {
+    trustDomain,
+    dnsDomain,
+    systemNamespace: options.systemNamespace,
+    sessionKey,
+    roots: authority.issuer.roots,
+  });
   const stopFollowingRoots = authority.onIssuerChange(() => compiler.setRoots(authority.issuer.roots));
   const discovery = new DiscoveryServer({
     store,

@@ -89,11 +89,14 @@ function problemsOf(object: unknown): Problem[] {
 const describe = ({ severity, resource, field, message }: Problem): string =>
   formatProblem({ severity, resource, field, message }).slice(`${severity}: `.length);
 
-export function reviewResource(review: unknown): AdmissionReview {
-  return answer(review, ({ object, namespace, subResource }) => {
+export type IngressCheck = (object: unknown) => Problem[];
+
+export function reviewResource(review: unknown, checkIngress: IngressCheck = problemsOf): AdmissionReview {
+  return answer(review, ({ kind, object, namespace, subResource }) => {
     // Refusing to remove the finalizers of a bad resource would keep it for ever.
     if (!object || subResource || object.metadata?.deletionTimestamp) return ALLOWED;
-    const problems = problemsOf({ ...object, metadata: { ...(namespace && { namespace }), ...object.metadata } });
+    const check = kind.kind === 'Ingress' ? checkIngress : problemsOf;
+    const problems = check({ ...object, metadata: { ...(namespace && { namespace }), ...object.metadata } });
     const errors = problems.filter(isError).map(describe);
     const warnings = problems.filter((problem) => !isError(problem)).map(describe);
     return { ...(errors.length > 0 ? denied(abridged(errors).join('; ')) : ALLOWED), warnings };

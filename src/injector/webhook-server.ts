@@ -6,7 +6,7 @@ import { joinHostPort } from '../base/address.ts';
 import { InputError, messageOf } from '../base/errors.ts';
 import type { Logger } from '../base/log.ts';
 import { WEBHOOK_PATHS } from '../kube/injection.ts';
-import { type AdmissionReview, reviewInjection, reviewResource } from './admission.ts';
+import { type AdmissionReview, type IngressCheck, reviewInjection, reviewResource } from './admission.ts';
 import { parseJson } from './pod.ts';
 import type { InjectionSettings } from './settings.ts';
 
@@ -18,6 +18,8 @@ export interface WebhookServerOptions {
   certificate: () => { cert: string; key: string };
   /** Asked at each pod. */
   settings: () => InjectionSettings;
+  /** An Ingress is judged among the others, and only if it is ours. */
+  checkIngress?: IngressCheck;
   log: Logger;
 }
 
@@ -44,7 +46,7 @@ export class WebhookServer {
     this.#options = options;
     this.#reviewers = new Map([
       [WEBHOOK_PATHS.inject, (review) => reviewInjection(review, options.settings())],
-      [WEBHOOK_PATHS.validate, reviewResource],
+      [WEBHOOK_PATHS.validate, (review) => reviewResource(review, options.checkIngress)],
     ]);
     const limits = {
       handshakeTimeout: REQUEST_TIMEOUT_MS,

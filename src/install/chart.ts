@@ -4,11 +4,12 @@ import { z } from 'zod';
 import packageJson from '../../package.json' with { type: 'json' };
 import { isRecord } from '../base/json.ts';
 import { DEFAULT_REVISION } from '../kube/installation.ts';
+import { GATEWAYS } from './gateways.ts';
 import { INSTALLATION } from './labels.ts';
 import { REVISION_TEMPLATES } from './manifests.ts';
 import { definitions, isIstios, type Manifest, namespaceManifest, ROOT_NAMESPACE } from './shared.ts';
 import { Hole, TEXT_HOLE, withSuffix } from './template.ts';
-import { DEFAULT_VALUES, valuesSchema } from './values.ts';
+import { DEFAULT_VALUES, GATEWAY_DEFAULTS, valuesSchema } from './values.ts';
 
 /** Does what `settle` and the check for a second injector do, and leaves the settings in `$v`. */
 const PREAMBLE = `{{- $v := deepCopy .Values }}
@@ -105,6 +106,10 @@ export function chartFiles(): Record<string, string> {
   const template = [
     PREAMBLE,
     ...REVISION_TEMPLATES.flatMap((manifest) => ['---', ...block(manifest)]),
+    '{{- range $own := $v.gateways }}',
+    `{{- $_ := set $v "gateway" (mergeOverwrite (fromJson ${JSON.stringify(JSON.stringify(GATEWAY_DEFAULTS))}) $own) }}`,
+    ...GATEWAYS.flatMap((manifest) => ['---', ...block(manifest)]),
+    '{{- end }}',
     ...[namespaceManifest(ROOT_NAMESPACE), ...definitions()].flatMap(shared),
   ];
   return {

@@ -50,6 +50,18 @@ const args = [
 
 const ready = { httpGet: { path: '/ready', port: PORTS.admin }, timeoutSeconds: 5 };
 
+export const CONTAINER_SECURITY = {
+  allowPrivilegeEscalation: false,
+  readOnlyRootFilesystem: true,
+  capabilities: { drop: ['ALL'] },
+};
+export const POD_SECURITY = {
+  runAsNonRoot: true,
+  runAsUser: NOBODY,
+  runAsGroup: NOBODY,
+  seccompProfile: { type: 'RuntimeDefault' },
+};
+
 const container = {
   name: 'controlplane',
   image: text('image'),
@@ -60,16 +72,17 @@ const container = {
   // No liveness probe: restarting a replica that is slow or cut off from the API server would lose what it still serves.
   readinessProbe: { ...ready, periodSeconds: 2, failureThreshold: 5 },
   resources: valueOf('resources'),
-  securityContext: { allowPrivilegeEscalation: false, readOnlyRootFilesystem: true, capabilities: { drop: ['ALL'] } },
+  securityContext: CONTAINER_SECURITY,
   terminationMessagePolicy: 'FallbackToLogsOnError',
 };
 
-const spreadOver = (topologyKey: string): object => ({
-  topologyKey,
-  maxSkew: 1,
-  whenUnsatisfiable: 'ScheduleAnyway',
-  labelSelector: { matchLabels: selector },
-});
+export const spreadOf = (matchLabels: object): object[] =>
+  ['kubernetes.io/hostname', 'topology.kubernetes.io/zone'].map((topologyKey) => ({
+    topologyKey,
+    maxSkew: 1,
+    whenUnsatisfiable: 'ScheduleAnyway',
+    labelSelector: { matchLabels },
+  }));
 
 const pod = {
   metadata: {
@@ -84,13 +97,8 @@ const pod = {
     imagePullSecrets: when('imagePullSecrets', [each('imagePullSecrets', 'name', { name: ITEM })]),
     nodeSelector: when('nodeSelector'),
     tolerations: when('tolerations'),
-    topologySpreadConstraints: ['kubernetes.io/hostname', 'topology.kubernetes.io/zone'].map(spreadOver),
-    securityContext: {
-      runAsNonRoot: true,
-      runAsUser: NOBODY,
-      runAsGroup: NOBODY,
-      seccompProfile: { type: 'RuntimeDefault' },
-    },
+    topologySpreadConstraints: spreadOf(selector),
+    securityContext: POD_SECURITY,
     containers: [container],
   },
 };

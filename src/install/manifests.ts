@@ -2,9 +2,10 @@
 import { stringify } from 'yaml';
 import { DEFAULT_REVISION } from '../kube/installation.ts';
 import { CONTROL_PLANE } from './control-plane.ts';
+import { GATEWAYS } from './gateways.ts';
 import { definitions, isIstios, type Manifest, namespaceManifest, ROOT_NAMESPACE } from './shared.ts';
 import { render, suffixOf } from './template.ts';
-import type { Values } from './values.ts';
+import { GATEWAY_DEFAULTS, merge, type Values } from './values.ts';
 import { WEBHOOKS } from './webhooks.ts';
 
 /** In the order in which they are applied. */
@@ -32,8 +33,12 @@ export function settle(values: Values, namespace: string, neighbours?: Neighbour
   return { ...values, namespace, suffix: suffixOf(revision), besideIstio, injection: { ...injection, unrevisioned } };
 }
 
-export const revisionManifests = (settings: Settings): Manifest[] =>
-  REVISION_TEMPLATES.flatMap((template) => render(template, settings) as Manifest[]);
+export function revisionManifests(settings: Settings): Manifest[] {
+  const renderAll = (templates: object[], more = {}): Manifest[] =>
+    templates.flatMap((template) => render(template, { ...settings, ...more }) as Manifest[]);
+  const gateways = settings.gateways.flatMap((own) => renderAll(GATEWAYS, { gateway: merge(GATEWAY_DEFAULTS, own) }));
+  return [...renderAll(REVISION_TEMPLATES), ...gateways];
+}
 
 export const namespacesOf = ({ namespace }: Settings): Manifest[] =>
   [...new Set([namespace, ROOT_NAMESPACE])].map(namespaceManifest);

@@ -12,7 +12,8 @@ import {
 import { API, type KubeObject } from '../kube/objects.ts';
 import { hasStatus, KubeError } from '../kube/transport.ts';
 import { labelsFor, type Progress, type WebhookConfiguration } from './cluster.ts';
-import { INSTALLATION } from './labels.ts';
+import { gatewayName } from './gateways.ts';
+import { INSTALLATION, INSTANCE } from './labels.ts';
 import type { Settings } from './manifests.ts';
 import { ROOT_NAMESPACE } from './shared.ts';
 
@@ -70,8 +71,12 @@ function podObstacle({ metadata: { name }, status }: Pod): Obstacle | undefined 
   return { reason: `pod ${name} cannot start: ${reason}: ${message}${advice}`, final };
 }
 
-async function rolloutObstacle(client: KubeClient, { namespace, revision }: Settings): Promise<Obstacle | undefined> {
-  const name = controlPlaneService(revision);
+async function rolloutObstacle(
+  client: KubeClient,
+  namespace: string,
+  name: string,
+  labelSelector: string,
+): Promise<Obstacle | undefined> {
   const deployment = await client.get<Rollout>(API.Deployment, { namespace, name });
   if (!deployment) return { reason: `Deployment ${namespace}/${name} was deleted`, final: true };
   const { metadata, spec, status = {} } = deployment;
@@ -80,7 +85,7 @@ async function rolloutObstacle(client: KubeClient, { namespace, revision }: Sett
   if (counts.every((count) => count === spec.replicas)) return undefined;
 
   // The pods of an earlier rollout may be broken in the very way that this one mends.
-  const selection = { namespace, labelSelector: `${INSTALLATION}=${revision}` };
+  const selection = { namespace, labelSelector };
   const current = (await client.list<Rollout>(API.ReplicaSet, selection)).find(
     (set) => set.metadata.annotations?.[ROLLOUT_NUMBER] === metadata.annotations?.[ROLLOUT_NUMBER],
   );
@@ -91,6 +96,17 @@ async function rolloutObstacle(client: KubeClient, { namespace, revision }: Sett
   );
   const ready = `${current?.status?.availableReplicas ?? 0} of ${spec.replicas} new replicas are ready`;
   return pods.map(podObstacle).find(Boolean) ?? { reason: ready };
+}
+
+async function gatewayObstacle(
+  client: KubeClient,
+  { namespace, gateways, suffix }: Settings,
+): Promise<Obstacle | undefined> {
+  for (const name of gateways.map((gateway) => gatewayName(gateway.class, suffix))) {
+    const found = await rolloutObstacle(client, namespace, name, `${INSTANCE}=${name}`);
+    if (found) return { ...found, reason: `${name}: ${found.reason}` };
+  }
+  return undefined;
 }
 
 async function trustObstacle(client: KubeClient, { namespace, revision }: Settings): Promise<Obstacle | undefined> {
@@ -132,11 +148,13 @@ async function obstacle(client: KubeClient, settings: Settings): Promise<Obstacl
   const unlessForbidden = (error: unknown): undefined => {
     if (!hasStatus(error, 403)) throw error;
   };
+  const { namespace, revision } = settings;
   try {
     return (
-      (await rolloutObstacle(client, settings)) ??
+      (await rolloutObstacle(client, namespace, controlPlaneService(revision), `${INSTALLATION}=${revision}`)) ??
       (await trustObstacle(client, settings)) ??
-      (await webhookObstacle(client, settings).catch(unlessForbidden))
+      (await webhookObstacle(client, settings).catch(unlessForbidden)) ??
+      (await gatewayObstacle(client, settings))
     );
   } catch (error) {
     if (error instanceof KubeError) return { reason: error.message };

@@ -36,6 +36,28 @@ const toleration = fields({
   tolerationSeconds: z.int().optional(),
 });
 
+const gateway = fields({
+  class: z
+    .string()
+    .regex(/^[a-z0-9]([a-z0-9-]{0,28}[a-z0-9])?$/, "must be at most 30 lower-case letters, digits and '-'"),
+  replicas: z.int().min(1).max(1000).optional(),
+  serviceType: z.enum(['LoadBalancer', 'NodePort', 'ClusterIP']).optional(),
+  serviceAnnotations: strings.optional(),
+  externalTrafficPolicy: z.enum(['Cluster', 'Local']).optional(),
+  istioLabel: dnsName.max(63).optional(),
+  resources: resources.optional(),
+  nodeSelector: strings.optional(),
+  tolerations: z.array(toleration).optional(),
+});
+
+/** Each gateway's values are laid over these. */
+export const GATEWAY_DEFAULTS = {
+  replicas: 2,
+  serviceType: 'LoadBalancer',
+  resources: { requests: { cpu: '100m', memory: '128Mi' }, limits: { memory: '1Gi' } },
+  nodeSelector: { 'kubernetes.io/os': 'linux' },
+};
+
 export const valuesSchema = fields({
   image: z.string().regex(IMAGE_REFERENCE, 'must be an image reference'),
   imagePullPolicy: z.enum(PULL_POLICIES),
@@ -57,6 +79,9 @@ export const valuesSchema = fields({
     neverInjectSelector: z.array(labelSelector),
     alwaysInjectSelector: z.array(labelSelector),
   }),
+  gateways: z
+    .array(gateway)
+    .refine((all) => new Set(all.map((each) => each.class)).size === all.length, 'each class may have one gateway'),
 });
 
 export type Values = z.infer<typeof valuesSchema>;
@@ -77,10 +102,11 @@ export const DEFAULT_VALUES: Values = {
   logLevel: 'info',
   proxy: { resources: {}, logLevel: 'info', nativeSidecar: true },
   injection: { unrevisioned: 'auto', policy: 'enabled', neverInjectSelector: [], alwaysInjectSelector: [] },
+  gateways: [],
 };
 
 /** As Helm does it: maps are merged, anything else is replaced, and null removes a key. */
-function merge(base: unknown, layer: unknown): unknown {
+export function merge(base: unknown, layer: unknown): unknown {
   if (!isRecord(base) || !isRecord(layer)) return layer;
   const merged = new Map(Object.entries(base));
   for (const [key, value] of Object.entries(layer)) {

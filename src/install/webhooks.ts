@@ -6,6 +6,7 @@ import {
   SERVICE_PORTS,
   validatingWebhookConfiguration,
 } from '../kube/installation.ts';
+import { CLASS_CONFIG_PREFIX } from '../resources/ingress/config-map.ts';
 import { MESH_CONFIG_MAP } from '../resources/kinds/mesh-config.ts';
 import { KINDS } from '../resources/registry.ts';
 import { REVISION_LABELS } from './control-plane.ts';
@@ -77,6 +78,21 @@ const validators = [
   // A further revision that fails to start must not stop the changes of those who do not use it.
   unless('injection.unrevisioned', elsewhere('Ignore')),
   when('injection.unrevisioned', elsewhere('Fail')),
+  // These see every class, so they never hold a change up for long. One that slips past fails closed by itself.
+  validator('ingress', {
+    failurePolicy: 'Ignore',
+    timeoutSeconds: 5,
+    rules: [
+      { operations: WRITES, apiGroups: [KINDS.Ingress.group], apiVersions: ['v1'], resources: [KINDS.Ingress.plural] },
+    ],
+  }),
+  validator('ingress-defaults', {
+    failurePolicy: 'Ignore',
+    timeoutSeconds: 5,
+    rules: [{ operations: WRITES, apiGroups: [''], apiVersions: ['v1'], resources: ['configmaps'] }],
+    namespaceSelector: { matchLabels: { 'kubernetes.io/metadata.name': text('namespace') } },
+    matchConditions: [{ name: 'class-defaults', expression: `request.name.startsWith('${CLASS_CONFIG_PREFIX}')` }],
+  }),
   unless(
     'besideIstio',
     validator('settings', {

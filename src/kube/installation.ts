@@ -75,10 +75,12 @@ export function clusterRules(
     rule('discovery.k8s.io', ['endpointslices'], WATCH),
     // Each is watched by name, once a resource names it. RBAC cannot know those names beforehand.
     rule('', ['secrets'], WATCH),
-    rule('', ['configmaps'], WATCH, ['istio']),
+    rule('', ['configmaps'], WATCH, ['istio', 'ingress-nginx-controller']),
     // Unlike a POST, server-side apply names what it creates, so that `create` can be held to one name.
     rule('', ['configmaps'], [...WATCH, 'create', 'patch'], [ROOT_CERT.configMap]),
     rule('networking.k8s.io', ['ingresses', 'ingressclasses'], WATCH),
+    rule('networking.k8s.io', ['ingresses/status'], ['patch']),
+    rule('', ['events'], ['create']),
     rule('authentication.k8s.io', ['tokenreviews'], ['create']),
     admission('mutatingwebhookconfigurations', mutatingWebhookConfiguration(revision)),
     admission('validatingwebhookconfigurations', validatingWebhookConfiguration(revision)),
@@ -89,6 +91,8 @@ export function clusterRules(
 /** For a Role in the control plane's own namespace. */
 export function namespaceRules(): PolicyRule[] {
   return [
+    // The defaults of each Ingress class.
+    rule('', ['configmaps'], WATCH),
     rule('', ['secrets'], ['create']),
     rule('', ['secrets'], ['patch'], [SHARED.caSecret]),
     rule('coordination.k8s.io', ['leases'], ['create']),

@@ -50,6 +50,8 @@ export const API = {
   Secret: type('v1', 'Secret'),
   Service: type('v1', 'Service'),
   EndpointSlice: type('discovery.k8s.io/v1', 'EndpointSlice'),
+  Event: type('v1', 'Event'),
+  Ingress: { ...type('networking.k8s.io/v1', 'Ingress'), plural: 'ingresses' },
   Lease: type('coordination.k8s.io/v1', 'Lease'),
   TokenReview: type('authentication.k8s.io/v1', 'TokenReview', false),
   MutatingWebhookConfiguration: type('admissionregistration.k8s.io/v1', 'MutatingWebhookConfiguration', false),

@@ -28,6 +28,10 @@ const EVERYTHING = {
     neverInjectSelector: [{ matchLabels: { b: '<', a: '1' }, matchExpressions: [{ operator: 'Exists', key: 'k' }] }],
     alwaysInjectSelector: [{ matchLabels: { c: 'd' } }],
   },
+  gateways: [
+    { class: 'nginx', istioLabel: 'ingressgateway', externalTrafficPolicy: 'Local', serviceAnnotations: { a: 'b' } },
+    { class: 'internal', replicas: 1, serviceType: 'ClusterIP', resources: { requests: { cpu: 1 } }, nodeSelector: { pool: 'edge' } },
+  ],
 };
 
 const settingsOf = (values: object, namespace = 'weft-system', neighbours?) =>

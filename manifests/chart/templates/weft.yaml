@@ -89,6 +89,7 @@ rules:
       - "watch"
     resourceNames:
       - "istio"
+      - "ingress-nginx-controller"
   - apiGroups:
       - ""
     resources:
@@ -108,6 +109,18 @@ rules:
     verbs:
       - "list"
       - "watch"
+  - apiGroups:
+      - "networking.k8s.io"
+    resources:
+      - "ingresses/status"
+    verbs:
+      - "patch"
+  - apiGroups:
+      - ""
+    resources:
+      - "events"
+    verbs:
+      - "create"
   - apiGroups:
       - "authentication.k8s.io"
     resources:
@@ -232,6 +245,13 @@ metadata:
     app.kubernetes.io/name: "weft-controlplane"
   namespace: {{ printf "%v" $v.namespace | toJson }}
 rules:
+  - apiGroups:
+      - ""
+    resources:
+      - "configmaps"
+    verbs:
+      - "list"
+      - "watch"
   - apiGroups:
       - ""
     resources:
@@ -858,6 +878,56 @@ webhooks:
           values:
             - {{ printf "%v" $v.revision | toJson }}
 {{- end }}
+  - name: "ingress.validator.weft.mesh"
+    admissionReviewVersions:
+      - "v1"
+    sideEffects: "None"
+    failurePolicy: "Ignore"
+    timeoutSeconds: 5
+    clientConfig:
+      service:
+        name: {{ printf "weft-controlplane%v" $v.suffix | toJson }}
+        namespace: {{ printf "%v" $v.namespace | toJson }}
+        port: 443
+        path: "/validate"
+    rules:
+      - operations:
+          - "CREATE"
+          - "UPDATE"
+        apiGroups:
+          - "networking.k8s.io"
+        apiVersions:
+          - "v1"
+        resources:
+          - "ingresses"
+  - name: "ingress-defaults.validator.weft.mesh"
+    admissionReviewVersions:
+      - "v1"
+    sideEffects: "None"
+    failurePolicy: "Ignore"
+    timeoutSeconds: 5
+    clientConfig:
+      service:
+        name: {{ printf "weft-controlplane%v" $v.suffix | toJson }}
+        namespace: {{ printf "%v" $v.namespace | toJson }}
+        port: 443
+        path: "/validate"
+    rules:
+      - operations:
+          - "CREATE"
+          - "UPDATE"
+        apiGroups:
+          - ""
+        apiVersions:
+          - "v1"
+        resources:
+          - "configmaps"
+    namespaceSelector:
+      matchLabels:
+        kubernetes.io/metadata.name: {{ printf "%v" $v.namespace | toJson }}
+    matchConditions:
+      - name: "class-defaults"
+        expression: "request.name.startsWith('weft-ingress-')"
 {{- if not $v.besideIstio }}
   - name: "settings.validator.weft.mesh"
     admissionReviewVersions:
@@ -887,6 +957,213 @@ webhooks:
     matchConditions:
       - name: "mesh-config"
         expression: "request.name == 'istio'"
+{{- end }}
+{{- range $own := $v.gateways }}
+{{- $_ := set $v "gateway" (mergeOverwrite (fromJson "{\"replicas\":2,\"serviceType\":\"LoadBalancer\",\"resources\":{\"requests\":{\"cpu\":\"100m\",\"memory\":\"128Mi\"},\"limits\":{\"memory\":\"1Gi\"}},\"nodeSelector\":{\"kubernetes.io/os\":\"linux\"}}") $own) }}
+---
+apiVersion: "v1"
+kind: "ServiceAccount"
+metadata:
+  name: {{ printf "weft-gateway-%v%v" $v.gateway.class $v.suffix | toJson }}
+  namespace: {{ printf "%v" $v.namespace | toJson }}
+  labels:
+    app.kubernetes.io/part-of: "weft"
+    app.kubernetes.io/version: "0.1.0"
+    weft.mesh/installation: {{ printf "%v" $v.revision | toJson }}
+    app.kubernetes.io/name: "weft-gateway"
+    app.kubernetes.io/instance: {{ printf "weft-gateway-%v%v" $v.gateway.class $v.suffix | toJson }}
+    weft.mesh/gateway: "ingress"
+    weft.mesh/ingress-class: {{ printf "%v" $v.gateway.class | toJson }}
+---
+apiVersion: "v1"
+kind: "Service"
+metadata:
+  name: {{ printf "weft-gateway-%v%v" $v.gateway.class $v.suffix | toJson }}
+  namespace: {{ printf "%v" $v.namespace | toJson }}
+  labels:
+    app.kubernetes.io/part-of: "weft"
+    app.kubernetes.io/version: "0.1.0"
+    weft.mesh/installation: {{ printf "%v" $v.revision | toJson }}
+    app.kubernetes.io/name: "weft-gateway"
+    app.kubernetes.io/instance: {{ printf "weft-gateway-%v%v" $v.gateway.class $v.suffix | toJson }}
+    weft.mesh/gateway: "ingress"
+    weft.mesh/ingress-class: {{ printf "%v" $v.gateway.class | toJson }}
+{{- if $v.gateway.serviceAnnotations }}
+  annotations: {{ toJson $v.gateway.serviceAnnotations }}
+{{- end }}
+spec:
+  type: {{ printf "%v" $v.gateway.serviceType | toJson }}
+{{- if $v.gateway.externalTrafficPolicy }}
+  externalTrafficPolicy: {{ toJson $v.gateway.externalTrafficPolicy }}
+{{- end }}
+  selector:
+    app.kubernetes.io/name: "weft-gateway"
+    app.kubernetes.io/instance: {{ printf "weft-gateway-%v%v" $v.gateway.class $v.suffix | toJson }}
+  ports:
+    - name: "http"
+      port: 80
+      targetPort: "http"
+    - name: "https"
+      port: 443
+      targetPort: "https"
+---
+apiVersion: "apps/v1"
+kind: "Deployment"
+metadata:
+  name: {{ printf "weft-gateway-%v%v" $v.gateway.class $v.suffix | toJson }}
+  namespace: {{ printf "%v" $v.namespace | toJson }}
+  labels:
+    app.kubernetes.io/part-of: "weft"
+    app.kubernetes.io/version: "0.1.0"
+    weft.mesh/installation: {{ printf "%v" $v.revision | toJson }}
+    app.kubernetes.io/name: "weft-gateway"
+    app.kubernetes.io/instance: {{ printf "weft-gateway-%v%v" $v.gateway.class $v.suffix | toJson }}
+    weft.mesh/gateway: "ingress"
+    weft.mesh/ingress-class: {{ printf "%v" $v.gateway.class | toJson }}
+spec:
+  replicas: {{ toJson $v.gateway.replicas }}
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: "weft-gateway"
+      app.kubernetes.io/instance: {{ printf "weft-gateway-%v%v" $v.gateway.class $v.suffix | toJson }}
+  strategy:
+    type: "RollingUpdate"
+    rollingUpdate:
+      maxUnavailable: 0
+      maxSurge: "50%"
+  template:
+    metadata:
+      labels:
+        app.kubernetes.io/part-of: "weft"
+        app.kubernetes.io/version: "0.1.0"
+        app.kubernetes.io/name: "weft-gateway"
+        app.kubernetes.io/instance: {{ printf "weft-gateway-%v%v" $v.gateway.class $v.suffix | toJson }}
+        weft.mesh/gateway: "ingress"
+        weft.mesh/ingress-class: {{ printf "%v" $v.gateway.class | toJson }}
+        sidecar.istio.io/inject: "false"
+{{- if $v.gateway.istioLabel }}
+        istio: {{ toJson $v.gateway.istioLabel }}
+{{- end }}
+      annotations:
+        prometheus.io/scrape: "true"
+        prometheus.io/port: "15020"
+        prometheus.io/path: "/stats/prometheus"
+    spec:
+      serviceAccountName: {{ printf "weft-gateway-%v%v" $v.gateway.class $v.suffix | toJson }}
+      automountServiceAccountToken: false
+      enableServiceLinks: false
+      terminationGracePeriodSeconds: 60
+{{- if $v.priorityClassName }}
+      priorityClassName: {{ toJson $v.priorityClassName }}
+{{- end }}
+{{- if $v.imagePullSecrets }}
+      imagePullSecrets:
+{{- range $item := $v.imagePullSecrets }}
+        - name: {{ printf "%v" $item | toJson }}
+{{- end }}
+{{- end }}
+{{- if $v.gateway.nodeSelector }}
+      nodeSelector: {{ toJson $v.gateway.nodeSelector }}
+{{- end }}
+{{- if $v.gateway.tolerations }}
+      tolerations: {{ toJson $v.gateway.tolerations }}
+{{- end }}
+      topologySpreadConstraints:
+        - topologyKey: "kubernetes.io/hostname"
+          maxSkew: 1
+          whenUnsatisfiable: "ScheduleAnyway"
+          labelSelector:
+            matchLabels:
+              app.kubernetes.io/name: "weft-gateway"
+              app.kubernetes.io/instance: {{ printf "weft-gateway-%v%v" $v.gateway.class $v.suffix | toJson }}
+        - topologyKey: "topology.kubernetes.io/zone"
+          maxSkew: 1
+          whenUnsatisfiable: "ScheduleAnyway"
+          labelSelector:
+            matchLabels:
+              app.kubernetes.io/name: "weft-gateway"
+              app.kubernetes.io/instance: {{ printf "weft-gateway-%v%v" $v.gateway.class $v.suffix | toJson }}
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 65532
+        runAsGroup: 65532
+        seccompProfile:
+          type: "RuntimeDefault"
+      containers:
+        - name: "gateway"
+          image: {{ printf "%v" $v.image | toJson }}
+          imagePullPolicy: {{ printf "%v" $v.imagePullPolicy | toJson }}
+          command:
+            - "weft"
+          args:
+            - "gateway"
+            - "--address=$(POD_IP)"
+            - {{ printf "--control-plane=weft-controlplane%v.%v.svc:15012" $v.suffix $v.namespace | toJson }}
+            - "--root-cert=/var/run/secrets/weft/root-cert.pem"
+            - "--token-file=/var/run/secrets/weft/token"
+            - {{ printf "--log-level=%v" $v.proxy.logLevel | toJson }}
+          env:
+            - name: "POD_IP"
+              valueFrom:
+                fieldRef:
+                  fieldPath: "status.podIP"
+          ports:
+            - name: "http"
+              containerPort: 8080
+            - name: "https"
+              containerPort: 8443
+            - name: "weft-metrics"
+              containerPort: 15020
+          readinessProbe:
+            httpGet:
+              path: "/healthz/ready"
+              port: 15021
+            timeoutSeconds: 3
+            periodSeconds: 2
+            failureThreshold: 4
+          resources: {{ toJson $v.gateway.resources }}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities:
+              drop:
+                - "ALL"
+          volumeMounts:
+            - name: "weft"
+              mountPath: "/var/run/secrets/weft"
+              readOnly: true
+          terminationMessagePolicy: "FallbackToLogsOnError"
+      volumes:
+        - name: "weft"
+          projected:
+            sources:
+              - configMap:
+                  name: "weft-ca-root-cert"
+              - serviceAccountToken:
+                  audience: "weft-ca"
+                  expirationSeconds: 43200
+                  path: "token"
+---
+apiVersion: "policy/v1"
+kind: "PodDisruptionBudget"
+metadata:
+  name: {{ printf "weft-gateway-%v%v" $v.gateway.class $v.suffix | toJson }}
+  namespace: {{ printf "%v" $v.namespace | toJson }}
+  labels:
+    app.kubernetes.io/part-of: "weft"
+    app.kubernetes.io/version: "0.1.0"
+    weft.mesh/installation: {{ printf "%v" $v.revision | toJson }}
+    app.kubernetes.io/name: "weft-gateway"
+    app.kubernetes.io/instance: {{ printf "weft-gateway-%v%v" $v.gateway.class $v.suffix | toJson }}
+    weft.mesh/gateway: "ingress"
+    weft.mesh/ingress-class: {{ printf "%v" $v.gateway.class | toJson }}
+spec:
+  maxUnavailable: 1
+  unhealthyPodEvictionPolicy: "AlwaysAllow"
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: "weft-gateway"
+      app.kubernetes.io/instance: {{ printf "weft-gateway-%v%v" $v.gateway.class $v.suffix | toJson }}
 {{- end }}
 {{- $present := lookup "v1" "Namespace" "" "istio-system" }}
 {{- if and (or (not $present) (eq (dig "metadata" "annotations" "meta.helm.sh/release-name" "" $present) .Release.Name)) (not $v.besideIstio) (ne .Release.Namespace "istio-system") }}

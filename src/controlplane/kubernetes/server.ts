@@ -6,10 +6,15 @@ import type { KubeClient } from '../../kube/client.ts';
 import { controlPlaneService, SHARED, SHUTDOWN_DELAY_MS } from '../../kube/installation.ts';
 import { Leader } from '../../kube/leader.ts';
 import type { AnyWatch } from '../../kube/watch.ts';
+import type { Problem } from '../../resources/problem.ts';
 import type { Dashboard } from '../admin/server.ts';
 import { openClusterCa } from '../ca/cluster-ca.ts';
 import { podAuthenticator } from '../ca/pod-tokens.ts';
 import { keepServingCertificate } from '../ca/serving-certificate.ts';
+import type { Mesh } from '../compile/mesh.ts';
+import { problemsOfIngress } from '../edge/admission.ts';
+import { followGatewaySecrets } from '../edge/secrets.ts';
+import { keepIngressStatuses } from '../edge/statuses.ts';
 import { startControlPlane } from '../server.ts';
 import { KubernetesSource } from '../sources/kubernetes/source.ts';
 import { Store } from '../store/store.ts';
@@ -32,7 +37,10 @@ export interface ClusterControlPlaneOptions {
   certTtlMs: number;
   dashboard: Dashboard;
   /** `certificate` gives the current one. */
-  serveWebhooks: (certificate: () => { cert: string; key: string }) => Promise<Closable>;
+  serveWebhooks: (
+    certificate: () => { cert: string; key: string },
+    checkIngress: (object: unknown) => Problem[],
+  ) => Promise<Closable>;
   log: Logger;
 }
 
@@ -51,38 +59,47 @@ function webhookHosts({ revision, namespace, dnsDomain, address }: ClusterContro
 export async function startClusterControlPlane(options: ClusterControlPlaneOptions): Promise<Closable> {
   const { client, address, namespace, revision, trustDomain, dnsDomain, dashboard, log } = options;
   const store = new Store({ local: false });
-  const source = new KubernetesSource(client, store.addSource(), log);
+  const source = new KubernetesSource(client, store.addSource(), namespace, log);
+  const gatewaySource = store.addSource();
   const ca = await openClusterCa(options);
   const { authority, sessionKey } = ca;
 
   let certificate = { cert: '', key: '' };
   const stopRenewing = keepServingCertificate(authority, webhookHosts(options), log, (next) => (certificate = next));
-  const webhooks = await options.serveWebhooks(() => certificate);
+  const compiled: { mesh?: Mesh } = {};
+  const webhooks = await options.serveWebhooks(
+    () => certificate,
+    (object) => (compiled.mesh ? problemsOfIngress(compiled.mesh, object) : []),
+  );
   const bundles = keepCaBundles(client, revision, authority, log);
 
   const watching: { watches: AnyWatch[] }[] = [source, ca, bundles];
   let stopping = false;
   const server = await startControlPlane({
     ...{ address, store, authority, sessionKey, dnsDomain, dashboard, log },
+    systemNamespace: namespace,
     authenticator: podAuthenticator(client, source.endpoints.pods, trustDomain),
     watchAges: () => agesOf(watching.flatMap(({ watches }) => watches)),
     isReady: () => !stopping && bundles.published,
   });
+  const { mesh } = Object.assign(compiled, { mesh: server.mesh });
+  const secrets = followGatewaySecrets({ client, mesh, source: gatewaySource, othersSynced: source.whenReleased, log });
   const leader = new Leader(client, { name: SHARED.lease, namespace }, log);
   const roots = keepRootConfigMaps({ client, authority, leader, log });
-  const statuses = keepStatuses({ client, source, mesh: server.mesh, leader, log });
-  watching.push(roots);
+  const statuses = keepStatuses({ client, source, mesh, leader, log });
+  const addresses = keepIngressStatuses({ client, source, mesh, leader, log });
+  watching.push(roots, secrets, addresses);
 
   return {
     async close() {
       stopping = true;
-      for (const writer of [bundles, roots, statuses]) writer.close();
+      for (const writer of [bundles, roots, statuses, addresses]) writer.close();
       // Until every node has heard that this replica is leaving, new connections still arrive.
       await Promise.all([leader.close(), sleep(SHUTDOWN_DELAY_MS)]);
       server.close();
       await webhooks.close();
       stopRenewing();
-      for (const part of [source, ca, client]) part.close();
+      for (const part of [secrets, source, ca, client]) part.close();
     },
   };
 }

@@ -11,6 +11,8 @@ type RecordOf<K extends RecordKind> = Extract<StoreRecord, { kind: K }>;
 export interface Source {
   /** Sets the whole part. The first call says that the source has synced. */
   replace(records: Iterable<StoreRecord>): void;
+  /** Says that the source has synced, with what it has patched in. */
+  settle(): void;
   /** Costs only as much as the change. `removed` holds ids, as `resourceId` spells them. */
   patch(changed: Iterable<StoreRecord>, removed?: Iterable<string>): void;
 }
@@ -84,6 +86,9 @@ export class Store {
         const removed = [...part.keys()].filter((id) => !ids.has(id));
         const changed = this.#patch(part, kept, removed);
         if (this.#unsynced.delete(part) || changed) this.#announce();
+      },
+      settle: () => {
+        if (this.#unsynced.delete(part)) this.#announce();
       },
       patch: (changed, removed = []) => {
         if (this.#patch(part, changed, removed)) this.#announce();

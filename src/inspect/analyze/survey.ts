@@ -24,6 +24,7 @@ const SEVERITIES = {
   'doubtful-field': 'warning',
   'unknown-host': 'warning',
   'missing-gateway': 'warning',
+  'closed-ingress': 'warning',
   'empty-subset': 'warning',
   'shadowed-route': 'warning',
   'selector-matches-nothing': 'warning',

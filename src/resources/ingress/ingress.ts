@@ -115,10 +115,13 @@ export function readIngress(ingress: Ingress, strict = true): IngressReading {
 }
 
 /** By itself, an Ingress of an unknown class may be another controller's, unless it has ingress-nginx's annotations. */
-export function checkIngress(ingress: Ingress): readonly Finding[] {
+export function mayBeOurs(ingress: Ingress): boolean {
   const annotated = Object.keys(ingress.metadata.annotations).some((key) => key.startsWith(ANNOTATION_PREFIX));
-  return annotated || DEFAULT_CLASSES.includes(classOf(ingress)) ? readIngress(ingress).findings : [];
+  return annotated || DEFAULT_CLASSES.includes(classOf(ingress));
 }
+
+export const checkIngress = (ingress: Ingress): readonly Finding[] =>
+  mayBeOurs(ingress) ? readIngress(ingress).findings : [];
 
 /** The names of the Secrets that it uses, all in its own namespace. */
 export function secretsOfIngress(ingress: Ingress): string[] {

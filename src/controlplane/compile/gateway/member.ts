@@ -43,4 +43,4 @@ export function rulesOf(member: Member, host: string): Rule[] {
 }
 
 /** Rules with the same key compete, or are a main one and its canary. */
-export const keyOfRule = ({ type, path }: Rule): string => `${type} ${path}`;
+export const keyOfRule = ({ type, path }: Pick<Rule, 'type' | 'path'>): string => `${type} ${path}`;

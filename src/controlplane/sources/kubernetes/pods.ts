@@ -2,6 +2,7 @@
 import type { Locality } from '#proto/common';
 import { canonicalAddress } from '../../../base/address.ts';
 import { CAPTURE_SETTINGS } from '../../../base/capture-settings.ts';
+import { GATEWAY_LABEL } from '../../../base/gateway-labels.ts';
 import { isRecord, parseJsonObject } from '../../../base/json.ts';
 import { SIDECAR_STATUS } from '../../../kube/injection.ts';
 import type { KubeObject } from '../../../kube/objects.ts';
@@ -65,6 +66,10 @@ export function inboundCaptureOf(annotations: Record<string, string> = {}): Work
   }
 }
 
+const NO_PORTS = { only: true, ports: [] };
+
+const withoutGatewayLabel = ({ [GATEWAY_LABEL]: role, ...others }: Workload['labels']): Workload['labels'] => others;
+
 export function readPod(pod: Pod): KnownPod {
   const { metadata, spec, status = {} } = pod;
   const { name, namespace = '', creationTimestamp, labels = {} } = metadata;
@@ -78,12 +83,14 @@ export function readPod(pod: Pod): KnownPod {
       name && protocol === 'TCP' ? [[name, containerPort] as const] : [],
     );
   const addresses = status.podIPs?.map(({ ip }) => ip) ?? (status.podIP ? [status.podIP] : []);
-  const meshed = hasWeftSidecar(pod, running);
+  const hasSidecar = hasWeftSidecar(pod, running);
+  // A sidecar is never a gateway, whatever its pod's labels say.
+  const isGateway = !hasSidecar && GATEWAY_LABEL in labels;
   return {
     kind: 'Pod',
     uid: metadata.uid ?? '',
     metadata: { name, namespace, creationTimestamp },
-    labels,
+    labels: hasSidecar ? withoutGatewayLabel(labels) : labels,
     addresses: addresses.map(canonicalAddress),
     serviceAccount: spec.serviceAccountName || 'default',
     locality: labelledLocality(labels),
@@ -91,13 +98,13 @@ export function readPod(pod: Pod): KnownPod {
     weight: 1,
     ready: status.conditions?.some(({ type, status }) => type === 'Ready' && status === 'True') ?? false,
     terminating: metadata.deletionTimestamp !== undefined,
-    meshed,
+    meshed: hasSidecar || isGateway,
     owner: workloadNameOf(metadata),
     sidecarPort: 0,
     node: spec.nodeName,
     hostNetwork: spec.hostNetwork,
     dnsName: spec.hostname && spec.subdomain ? `${spec.hostname}.${spec.subdomain}` : undefined,
-    inboundCapture: meshed ? inboundCaptureOf(metadata.annotations) : undefined,
+    inboundCapture: hasSidecar ? inboundCaptureOf(metadata.annotations) : isGateway ? NO_PORTS : undefined,
   };
 }
 

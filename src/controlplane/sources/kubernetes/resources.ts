@@ -19,6 +19,8 @@ export interface Reading {
   readonly lastGood: Resource | undefined;
   /** Of its status, whoever wrote them. */
   readonly conditions: readonly Record<string, unknown>[];
+  /** Of an Ingress's status. */
+  readonly addresses: readonly unknown[];
 }
 
 export function readResource(object: RawResource, previous: Reading | undefined): Reading {
@@ -38,5 +40,6 @@ export function readResource(object: RawResource, previous: Reading | undefined)
     effect: standIn?.effect,
     lastGood,
     conditions: Array.isArray(status?.conditions) ? status.conditions.filter(isRecord) : [],
+    addresses: status?.loadBalancer?.ingress ?? [],
   };
 }

@@ -38,10 +38,14 @@ export class NamedSecrets {
 
   /** A resource has changed. */
   follow(before: Resource | undefined, after: Resource | undefined): void {
+    this.change(secretsNamedBy(before), secretsNamedBy(after));
+  }
+
+  change(released: readonly ObjectName[], retained: readonly ObjectName[]): void {
     // The API server would refuse to look for a name that no Secret can have.
     const possible = ({ name }: ObjectName): boolean => objectName(name) === undefined;
-    for (const name of secretsNamedBy(after).filter(possible)) this.#retain(name);
-    for (const name of secretsNamedBy(before).filter(possible)) this.#release(name);
+    for (const name of retained.filter(possible)) this.#retain(name);
+    for (const name of released.filter(possible)) this.#release(name);
   }
 
   #hasRoomIn(namespace: string | undefined): boolean {

@@ -4,6 +4,7 @@ import type { Logger } from '../../../base/log.ts';
 import type { KubeClient } from '../../../kube/client.ts';
 import { named, type Selection } from '../../../kube/objects.ts';
 import { type AnyWatch, type Change, Watch } from '../../../kube/watch.ts';
+import { NGINX_CONFIG_MAP } from '../../../resources/ingress/config-map.ts';
 import { MESH_CONFIG_MAP } from '../../../resources/kinds/mesh-config.ts';
 import { formatProblem, isError } from '../../../resources/problem.ts';
 import { apiVersionOf, KIND_NAMES, KINDS } from '../../../resources/registry.ts';
@@ -20,6 +21,10 @@ export class KubernetesSource {
   readonly endpoints: Endpoints;
   /** One for each kind but Secret. */
   readonly resources: ReadonlyMap<Kind, ResourceWatch>;
+  /** Resolves once the store has the first list of each kind. */
+  readonly whenReleased: Promise<void>;
+  readonly #ingressDefaults: ResourceWatch[];
+  #markReleased = (): void => {};
   readonly #client: KubeClient;
   readonly #source: Source;
   readonly #log: Logger;
@@ -28,7 +33,9 @@ export class KubernetesSource {
   /** Everything waits here until each watch has its first list. */
   #held: Map<string, StoreRecord> | undefined = new Map();
 
-  constructor(client: KubeClient, source: Source, log: Logger) {
+  /** `namespace` is the control plane's. */
+  constructor(client: KubeClient, source: Source, namespace: string, log: Logger) {
+    this.whenReleased = new Promise((resolve) => (this.#markReleased = resolve));
     this.#client = client;
     this.#source = source;
     this.#log = log;
@@ -36,12 +43,14 @@ export class KubernetesSource {
     this.endpoints = new Endpoints(client, sink, log);
     this.#secrets = new NamedSecrets(({ name, namespace }) => this.#watch('Secret', named(name, namespace)), sink, log);
     const meshConfig = named(MESH_CONFIG_MAP.name, MESH_CONFIG_MAP.namespace);
+    const defaults = [{ namespace }, named(NGINX_CONFIG_MAP.name, NGINX_CONFIG_MAP.namespace)];
+    this.#ingressDefaults = defaults.map((selection) => this.#watch('ConfigMap', selection));
     const kinds = KIND_NAMES.filter((kind) => kind !== 'Secret');
     this.resources = new Map(kinds.map((kind) => [kind, this.#watch(kind, kind === 'ConfigMap' ? meshConfig : {})]));
   }
 
   get watches(): AnyWatch[] {
-    return [...this.endpoints.watches, ...this.resources.values(), ...this.#secrets.watches];
+    return [...this.endpoints.watches, ...this.resources.values(), ...this.#ingressDefaults, ...this.#secrets.watches];
   }
 
   /** `listener` hears of each change to `resources`, also to a status, once the store has it. */
@@ -104,5 +113,6 @@ export class KubernetesSource {
     if (!held || !this.watches.every(({ synced }) => synced)) return;
     this.#held = undefined;
     this.#source.replace(held.values());
+    this.#markReleased();
   }
 }

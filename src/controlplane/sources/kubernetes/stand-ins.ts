@@ -10,7 +10,7 @@ import type { Resource } from '../../../resources/resource.ts';
 export interface RawResource extends KubeObject {
   spec?: unknown;
   data?: Record<string, string>;
-  status?: { conditions?: unknown } | null;
+  status?: { conditions?: unknown; loadBalancer?: { ingress?: unknown[] } } | null;
 }
 
 export interface StandIn {

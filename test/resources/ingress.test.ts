@@ -1,0 +1,101 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import fc from 'fast-check';
+import { VARIABLE_NAMES } from '../../src/base/nginx-variables.ts';
+import { unknownVariables } from '../../src/policy/variables.ts';
+import { checkResource } from '../../src/resources/check.ts';
+import { DEFAULT_SETTINGS, readSettings, restrictsAccess } from '../../src/resources/ingress/settings.ts';
+import { SETTINGS, UNSUPPORTED } from '../../src/resources/ingress/table.ts';
+import { formatProblem } from '../../src/resources/problem.ts';
+import { ingress } from '../support/ingresses.ts';
+
+const said = (object: object) => checkResource(object).problems.map(formatProblem).join('\n');
+const annotated = (annotations: object, path = '/') => ingress('a', 'a.test', [[path, 'web']], annotations);
+
+const CASES: [object, RegExp, string?][] = [
+  [{ 'proxy-body-size': '8M', 'proxy-read-timeout': '30s', 'enable-cors': 'True', 'auth-realm': '' }, /^$/],
+  [{ 'whitelist-source-range': '10.0.0.0/8,\n  ::1', 'enable-modsecurity': 'false' }, /^$/],
+  [{ 'proxy-body-size': 'big' }, /^error: Ingress default\/a: .*proxy-body-size"\]: "big" is not a size/],
+  [{ 'whitelist-source-range': '10.0.0.0/33' }, /^error: .* an IP address or CIDR range$/],
+  [{ 'auth-url': 'ftp://login' }, /^error: .* is not an http\(s\) URL$/],
+  [{ 'upstream-hash-by': '$geoip_city' }, /^error: .*the variable "\$geoip_city" is not supported$/],
+  [{ 'auth-type': 'basic' }, /^error: .*needs auth-secret$/],
+  [{ 'canary-weight': '5' }, /^error: .*must be "true"/],
+  [{}, /^error: .*paths\[0\]\.path: .* use ImplementationSpecific$/, '/a(.*)'],
+  [{ 'configuration-snippet': 'deny all;' }, /^warning: .*fails closed with 503: snippets are never run$/],
+  [{ 'whitelist-source-ranges': '10.0.0.0/8' }, /^warning: .*fails closed.*did you mean "whitelist-source-range"/],
+  [{ 'auth-type': 'digest', 'auth-secret': 'users' }, /^warning: .*fails closed/],
+  [{ 'auth-type': 'basic', 'auth-secret': 'other/users' }, /^warning: .*fails closed.*another namespace$/],
+  [{ 'auth-url': 'http://$http_x_server/' }, /^warning: .*fails closed.*a client could choose the server/],
+  [{ 'auth-url': 'http://login/', 'ssl-passthrough': 'true' }, /^warning: .*fails closed.*sees no requests$/],
+  [{ 'limit-rate': '10' }, /^warning: .*ignored: bandwidth is not limited$/],
+];
+
+for (const [annotations, expected, path] of CASES)
+  test(`validating ${JSON.stringify(annotations)} ${path ?? ''}`, () =>
+    assert.match(said(annotated(annotations, path)), expected));
+
+test("another controller's Ingress is held only to the API's rules", () => {
+  const theirs = annotated({}, '/a*');
+  theirs.spec.ingressClassName = 'alb';
+  assert.equal(said(theirs), '');
+  assert.match(said({ ...theirs, spec: { rule: [] } }), /unknown field; did you mean "rules"/);
+});
+
+test("a class's ConfigMap is checked by the same table", () => {
+  const metadata = { name: 'weft-ingress-nginx', namespace: 'weft-system' };
+  const map = (data: object) => said({ apiVersion: 'v1', kind: 'ConfigMap', metadata, data });
+  assert.equal(map({ 'use-gzip': 'true' }), '');
+  assert.match(map({ 'gzip-level': '12' }), /^error: .*data\.gzip-level: "12" is not a number from 1 to 9$/);
+  assert.match(map({ 'http-snippet': 'deny all;' }), /^warning: .*fails closed/);
+});
+
+test('every default is valid, and a gateway knows every variable that is accepted', () => {
+  for (const [name, { fallback }] of Object.entries(SETTINGS))
+    assert.equal(DEFAULT_SETTINGS[name] === undefined, fallback === undefined, name);
+  assert.deepEqual(unknownVariables(VARIABLE_NAMES.map((name) => `$${name}`).join(' ')), []);
+});
+
+test('any value is read or refused, and none that restricts access is passed over', () => {
+  const pieces = [
+    'true',
+    '1',
+    '0',
+    '99999999999999999999',
+    'm',
+    's',
+    ',',
+    ' ',
+    '/',
+    '$',
+    '${',
+    'host',
+    '}',
+    '(',
+    '\\',
+    '\r\n',
+    '\0',
+    '*.',
+    'http://',
+    '10.0.0.0/8',
+    'é',
+    '200',
+    ';',
+  ];
+  const values = fc.oneof(fc.string({ unit: 'binary' }), fc.string({ unit: fc.constantFrom(...pieces), maxLength: 5 }));
+  const names = fc.constantFrom(...Object.keys(SETTINGS), ...UNSUPPORTED.flatMap((group) => group.names), '__proto__');
+  fc.assert(
+    fc.property(names, values, fc.constantFrom('A', 'C'), (name, value, place) => {
+      const { given, remarks } = readSettings([[name, value]], place);
+      const read = Object.values(given);
+      assert.ok(read.length + remarks.length <= 1);
+      for (const each of read.flat()) {
+        if (typeof each === 'number') assert.ok(Number.isSafeInteger(each) && each >= 0);
+        if (typeof each === 'string') assert.doesNotMatch(each, /\p{Cc}/u);
+      }
+      if (restrictsAccess(name) && !/^(?:|false|off)$/i.test(value.trim()))
+        assert.ok(read.length === 1 || ['invalid', 'closed'].includes(remarks[0].level));
+    }),
+    { seed: 9, numRuns: 5000 },
+  );
+});
