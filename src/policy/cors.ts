@@ -27,10 +27,16 @@ export class CorsPolicy {
     this.#exposed = toFieldValue(cors.exposeHeaders.join(','));
   }
 
-  /** The headers of a local 200, or `undefined` if the request is to be forwarded. */
+  get preflightStatus(): number {
+    return this.#cors.ingress ? 204 : 200;
+  }
+
+  /** The headers of a local answer, or `undefined` if the request is to be forwarded. */
   preflight(request: HttpRequest): Headers | undefined {
-    if (!isPreflight(request)) return undefined;
+    if (!(this.#cors.ingress ? request.method === 'OPTIONS' : isPreflight(request))) return undefined;
     const origin = getHeader(request.headers, 'origin');
+    // `decorate` adds the headers.
+    if (this.#cors.ingress) return this.#allowsAnyOrigin || this.#allows(origin) ? [] : undefined;
     if (!this.#allows(origin)) return this.#cors.answerUnmatchedPreflights ? [] : undefined;
 
     const headers: Headers = [];
@@ -49,7 +55,18 @@ export class CorsPolicy {
 
   /** Lets the request's `Origin` read the response, if it is allowed to. */
   decorate(origin: string | undefined, responseHeaders: Headers): void {
-    if (this.#allows(origin)) this.#grant(origin, responseHeaders);
+    if (this.#cors.ingress) this.#grantAll(this.#allowsAnyOrigin ? '*' : origin, responseHeaders);
+    else if (this.#allows(origin)) this.#grant(origin, responseHeaders);
+  }
+
+  #grantAll(origin: string | undefined, headers: Headers): void {
+    if (!this.#allowsAnyOrigin) addHeader(headers, 'vary', 'Origin');
+    if (!this.#allows(origin)) return;
+    this.#grant(origin, headers);
+    const { allowMethods, allowHeaders, maxAgeSeconds } = this.#cors;
+    if (this.#methods) setHeader(headers, 'access-control-allow-methods', toFieldValue(allowMethods.join(', ')));
+    if (allowHeaders.length > 0) setHeader(headers, 'access-control-allow-headers', this.#headers);
+    if (maxAgeSeconds !== undefined) setHeader(headers, 'access-control-max-age', String(maxAgeSeconds));
   }
 
   #allows(origin: string | undefined): origin is string {

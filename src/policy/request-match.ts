@@ -1,5 +1,6 @@
 import type { StringMatch } from '#proto/common';
 import { HttpMatch, type NamedMatch } from '#proto/routing';
+import { getCookie } from '../base/cookies.ts';
 import { getJoinedHeader } from '../base/headers.ts';
 import { getQueryParameter, type HttpRequest } from '../base/request.ts';
 import { type Check, FirstMatch } from './first-match.ts';
@@ -59,6 +60,9 @@ function checksOf(match: HttpMatch): Check<HttpRequest>[] {
     ...match.withoutHeaders.map(withoutHeader),
     ...match.query.map(({ name, value }) =>
       checkOf(`parameter ${name}`, (request) => getQueryParameter(request.query, name), value),
+    ),
+    ...match.cookies.map(({ name, value }) =>
+      checkOf(`cookie ${name}`, ({ headers }) => getCookie(headers, name), value),
     ),
   ].filter((check) => check !== undefined);
 }

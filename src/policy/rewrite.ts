@@ -13,11 +13,13 @@ const PORT_SUFFIX = /:(\d*)$/;
 
 const rewriters = new WeakMap<PathRewrite, Rewriter>();
 
-/** Percent-encodes whatever of a resource's text could not stand in a request line or header. */
-function escapeText(text: string): string {
+/** Percent-encodes whatever could not stand in a request line. */
+export function escapeWireText(bytes: string): string {
   const escape = (byte: string): string => `%${byte.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`;
-  return toWireText(text).replace(/[^\x21-\x7e]/g, escape);
+  return bytes.replace(/[^\x21-\x7e]/g, escape);
 }
+
+const escapeText = (text: string): string => escapeWireText(toWireText(text));
 
 function regexRewriter({ pattern, substitution }: RegexRewrite): Rewriter {
   const regex = compileRegex(pattern);
@@ -45,7 +47,7 @@ function compile({ kind }: PathRewrite): Rewriter {
   if (!kind) throw new Error('a path rewrite is of no kind that this proxy knows');
   if (kind.$case === 'regex') return regexRewriter(kind.value);
   const replacement = escapeText(kind.value);
-  if (kind.$case === 'template') return (_path, _match, expand) => expand?.(replacement) ?? replacement;
+  if (kind.$case === 'template') return (_path, _match, expand) => escapeWireText(expand?.(replacement) ?? replacement);
   if (kind.$case === 'whole') return () => replacement;
   return (path, match) => {
     // A route that does not look at the path matches the prefix `/`.
@@ -93,7 +95,9 @@ export function redirectLocation(
   match: HttpMatch,
   request: HttpRequest,
   dialledPort: number,
+  expand?: Expand,
 ): string {
+  if (redirect.url) return escapeWireText(expand?.(redirect.url) ?? toWireText(redirect.url));
   const scheme = escapeText(redirect.scheme) || request.scheme;
   const path = rewritePath(redirect.path, match, request.path);
   const query = path.includes('?') ? '' : request.query;

@@ -1,121 +1,71 @@
-// The data plane of one sidecar. It exists from the first push on, and applies each later one as a whole.
-import { Peer } from '#proto/common';
-import { Inbound as InboundConfig, MeshSettings, type ProxyConfig } from '#proto/proxy';
-import type { Logger } from '../base/log.ts';
-import { TrustBundle } from '../pki/trust-bundle.ts';
+// The data plane of one sidecar.
+import type { ProxyConfig } from '#proto/proxy';
 import { Catalog } from '../proxy/control/catalog.ts';
-import type { DiscoveryClient, DiscoveryUpdate } from '../proxy/control/discovery.ts';
-import type { IdentityClient } from '../proxy/control/identity.ts';
+import type { DiscoveryUpdate } from '../proxy/control/discovery.ts';
+import type { DaemonParts, ProxyEngine } from '../proxy/daemon/daemon.ts';
+import { Membership } from '../proxy/daemon/membership.ts';
 import { BudgetedLog } from '../proxy/telemetry/log-budget.ts';
-import type { Telemetry } from '../proxy/telemetry/telemetry.ts';
-import { MeshTls } from '../proxy/transport/mesh-tls.ts';
-import type { Network } from '../proxy/upstream/network.ts';
-import { Services } from '../proxy/upstream/services.ts';
 import type { SidecarContext } from './context.ts';
 import { Inbound } from './inbound/inbound.ts';
-import type { InboundPolicy } from '../policy/inbound.ts';
 import { Outbound } from './outbound/outbound.ts';
 import { type Placement, ownAddresses, portOf, sourceTowardsPeers } from './placement.ts';
 
-export interface EngineParts {
-  placement: Placement;
-  identity: IdentityClient;
-  discovery: DiscoveryClient;
-  telemetry: Telemetry;
-  log: Logger;
-}
-
-interface Compiled {
-  config: ProxyConfig;
-  self: Peer;
-  mesh: MeshSettings;
-  bundle: TrustBundle;
-  policy: InboundPolicy;
-}
-
-/** Throws on a configuration that cannot be enforced. */
-function compile(config: ProxyConfig, previous?: Compiled): Compiled {
-  const { self = Peer.create(), mesh = MeshSettings.create(), inbound = InboundConfig.create() } = config;
-  const bundle = new TrustBundle(mesh.trustDomains);
-  // Without roots of its own, TLS would trust the system's.
-  if (bundle.roots.length === 0) throw new Error('the configuration has no trust roots');
-  return { config, self, mesh, bundle, policy: Inbound.compile(inbound, previous?.policy) };
-}
-
-export class Engine {
+export class Engine implements ProxyEngine {
+  readonly membership: Membership;
   readonly inbound: Inbound;
   readonly outbound: Outbound;
   readonly context: SidecarContext;
-  readonly #identity: IdentityClient;
-  #compiled: Compiled;
 
-  constructor({ placement, identity, discovery, telemetry, log }: EngineParts, config: ProxyConfig) {
-    const compiled = (this.#compiled = compile(config));
+  constructor(placement: Placement, { identity, discovery, telemetry, log }: DaemonParts, config: ProxyConfig) {
     const isOwnAddress = ownAddresses(placement);
     const proxyPorts = [
       portOf(placement, 'outbound'),
       ...(placement.originalDestination ? [portOf(placement, 'inbound')] : []),
     ];
-    const network: Network = {
+    this.membership = new Membership(config, identity, {
       log,
       address: placement.address,
-      meshTls: new MeshTls(identity.current, compiled.bundle, compiled.mesh),
-      origin: { locality: config.locality, labels: config.labels },
       sourceAddress: (destination) => sourceTowardsPeers(placement, destination),
       isLoop: (address, port) => proxyPorts.includes(port) && isOwnAddress(address),
-    };
-    const services = new Services(network);
-    const trafficLog = new BudgetedLog(log);
-    const catalog = new Catalog(discovery, services);
-    const { self, mesh } = compiled;
+    });
+    const { own, network, services } = this.membership;
     this.context = {
-      self,
-      mesh,
+      self: own.self,
+      mesh: own.mesh,
       placement,
       network,
       services,
-      catalog,
-      trafficLog,
+      catalog: new Catalog(discovery, services),
+      trafficLog: new BudgetedLog(log),
       observer: telemetry,
     };
-    this.inbound = new Inbound(this.context, compiled.policy);
+    this.inbound = new Inbound(this.context, own.policy);
     this.outbound = new Outbound(this.context);
-    this.#identity = identity;
   }
 
   /** Whether the hosts that are to be loaded up front have been. */
   get loaded(): boolean {
-    return this.context.catalog.preload(this.#compiled.config.preload);
+    return this.context.catalog.preload(this.membership.own.config.preload);
   }
 
-  onNewCertificate(): void {
-    this.context.network.meshTls.update(this.#identity.current, this.#compiled.bundle, this.#compiled.mesh);
-  }
-
-  /** Throws if any of a push cannot be enforced. Otherwise returns the step that applies all of it. */
   prepare(update: DiscoveryUpdate, config: ProxyConfig | undefined): () => void {
-    const compiled = config && config !== this.#compiled.config ? compile(config, this.#compiled) : undefined;
+    const applyOwn = this.membership.prepare(config);
     const { catalog } = this.context;
     const applyToCatalog = catalog.prepare(update);
     return () => {
       applyToCatalog();
-      if (compiled) this.#apply(compiled);
-      catalog.preload(this.#compiled.config.preload);
+      applyOwn?.();
+      if (applyOwn) this.#onOwnChange();
+      catalog.preload(this.membership.own.config.preload);
       catalog.wakeWaiters();
     };
   }
 
-  #apply(compiled: Compiled): void {
-    const { context } = this;
-    const { locality, labels } = compiled.config;
-    const moved = JSON.stringify(context.network.origin) !== JSON.stringify({ locality, labels });
-    this.#compiled = compiled;
-    context.self = compiled.self;
-    context.mesh = compiled.mesh;
-    Object.assign(context.network.origin, { locality, labels });
-    if (moved) for (const cluster of context.services.clusters()) cluster.update(cluster.config);
-    this.onNewCertificate();
+  #onOwnChange(): void {
+    const { self, mesh, policy } = this.membership.own;
+    this.context.self = self;
+    this.context.mesh = mesh;
     this.outbound.ways.direct.onSettingsChange();
-    this.inbound.update(compiled.policy);
+    this.inbound.update(policy);
   }
 }

@@ -9,7 +9,7 @@ import { DnsProxy } from './dns/dns-proxy.ts';
 import { readResolvConf } from './dns/resolv-conf.ts';
 import type { Engine } from './engine.ts';
 import { AppProber } from './probes/app-prober.ts';
-import type { StatusRoute } from './status-server.ts';
+import type { StatusRoute } from '../proxy/daemon/status-server.ts';
 
 export { originalDestination } from './capture/original-destination.ts';
 

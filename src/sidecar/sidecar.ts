@@ -1,19 +1,13 @@
 // A sidecar from start to stop: certificate, configuration, listeners, and the drain.
 import type { Server, Socket } from 'node:net';
-import { setTimeout as sleep } from 'node:timers/promises';
-import { PROXY_KEY } from '../base/discovery-keys.ts';
 import type { Logger } from '../base/log.ts';
-import { DiscoveryClient, type DiscoveryUpdate } from '../proxy/control/discovery.ts';
-import { IdentityClient } from '../proxy/control/identity.ts';
-import { Telemetry, type TelemetryOptions } from '../proxy/telemetry/telemetry.ts';
-import { Engine, type EngineParts } from './engine.ts';
-import { closeAll, createProxyServer, listen } from './listeners.ts';
-import { metricsRoute } from './metrics-route.ts';
+import { Daemon } from '../proxy/daemon/daemon.ts';
+import { closeAll, createProxyServer, listen } from '../proxy/daemon/listeners.ts';
+import { metricsRoute } from '../proxy/daemon/metrics-route.ts';
+import type { StatusRoute } from '../proxy/daemon/status-server.ts';
+import type { TelemetryOptions } from '../proxy/telemetry/telemetry.ts';
+import { Engine } from './engine.ts';
 import { type Placement, ownAddresses, portOf } from './placement.ts';
-import { type StatusRoute, createStatusServer } from './status-server.ts';
-
-/** Istio's default. Requests and streams that outlast it are cut. */
-const DRAIN_MS = 5000;
 
 export interface SidecarOptions {
   placement: Placement;
@@ -31,45 +25,20 @@ export interface SidecarOptions {
 
 export class Sidecar {
   readonly #options: SidecarOptions;
-  readonly #parts: EngineParts;
-  #engine: Engine | undefined;
-  #onLoaded: ((engine: Engine) => void) | undefined;
+  readonly #daemon: Daemon<Engine>;
   #inboundServers: Server[] = [];
   #outboundServers: Server[] = [];
-  #ready = false;
 
   constructor(options: SidecarOptions) {
-    const { placement, log } = (this.#options = options);
-    const identity = new IdentityClient(options);
-    const telemetry = new Telemetry(options);
-    const discovery = new DiscoveryClient({
-      target: () => identity.target(),
-      listener: {
-        prepare: (update) => this.#prepare(update),
-        onConnect: (channel) => telemetry.setChannel(channel),
-        onDisconnect: () => telemetry.setChannel(undefined),
-      },
-      log,
-    });
-    identity.onRenew(() => this.#engine?.onNewCertificate());
-    identity.onRenew(({ expiresAt }) => (telemetry.certificateExpiresAt = expiresAt));
-    this.#parts = { placement, identity, discovery, telemetry, log };
+    this.#options = options;
+    this.#daemon = new Daemon(options, (parts, config) => new Engine(options.placement, parts, config));
   }
 
   /** Resolves once it serves traffic. It waits for the control plane for as long as that takes. */
   async start(): Promise<void> {
-    const { placement, identity, discovery, log } = this.#parts;
+    const { placement, log } = this.#options;
     const host = placement.originalDestination ? undefined : placement.address;
-    const readiness: StatusRoute = (path) =>
-      path === '/healthz/ready' ? { status: this.#ready ? 200 : 503 } : undefined;
-    await listen(createStatusServer([readiness]), host, portOf(placement, 'health'), log);
-    await listen(createStatusServer([readiness, ...this.#statusRoutes()]), host, portOf(placement, 'status'), log);
-
-    await identity.start();
-    const engine = await new Promise<Engine>((resolve) => {
-      this.#onLoaded = resolve;
-      discovery.start();
-    });
+    const engine = await this.#daemon.start(host, placement.portOffset, this.#statusRoutes());
     const open = (hosts: (string | undefined)[], port: number, accept: (socket: Socket) => void): Promise<Server[]> =>
       Promise.all(hosts.map((each) => listen(createProxyServer(accept), each, port, log)));
     // Packet rules send the application's connections to loopback, where no other pod can reach the listener.
@@ -79,46 +48,27 @@ export class Sidecar {
       engine.outbound.accept(socket),
     );
     await this.#options.beforeReady?.(engine);
-    this.#ready = true;
+    this.#daemon.ready = true;
     log.debug('ready');
   }
 
   /** Resolves once what was in flight has finished, or has had its time. */
-  async stop(): Promise<void> {
-    this.#ready = false;
-    const drained = async (): Promise<void> => {
+  stop(): Promise<void> {
+    return this.#daemon.stop(async () => {
       // The application may need to call out in order to finish the requests that it has.
-      this.#engine?.inbound.downstreams.stop();
+      this.#daemon.engine?.inbound.downstreams.stop();
       await closeAll(this.#inboundServers);
-      this.#engine?.outbound.downstreams.stop();
+      this.#daemon.engine?.outbound.downstreams.stop();
       await closeAll(this.#outboundServers);
-    };
-    await Promise.race([drained(), sleep(DRAIN_MS)]);
-    await this.#parts.telemetry.stop();
-    this.#parts.discovery.stop();
-    this.#parts.identity.stop();
+    });
   }
 
   #statusRoutes(): StatusRoute[] {
     const drain: StatusRoute = (path) => {
       if (path !== '/drain') return undefined;
-      this.#engine?.inbound.downstreams.drain();
+      this.#daemon.engine?.inbound.downstreams.drain();
       return { status: 200 };
     };
-    return [drain, metricsRoute(this.#parts.telemetry), ...this.#options.statusRoutes];
-  }
-
-  #prepare(update: DiscoveryUpdate): () => void {
-    const own = update.resources.get(PROXY_KEY)?.kind;
-    const config = own?.$case === 'proxy' ? own.value : undefined;
-    const engine = this.#engine ?? (config && new Engine(this.#parts, config));
-    if (!engine) throw new Error("the first push lacks the proxy's own configuration");
-    const apply = engine.prepare(update, config);
-    return () => {
-      this.#engine = engine;
-      if (config) this.#parts.telemetry.configure(config, engine.context.services);
-      apply();
-      if (engine.loaded) this.#onLoaded?.(engine);
-    };
+    return [drain, metricsRoute(this.#daemon.parts.telemetry), ...this.#options.statusRoutes];
   }
 }

@@ -16,6 +16,8 @@ export interface ConnectionFacts {
   /** Absent without mTLS. */
   readonly peer?: PeerIdentity | undefined;
   readonly sourceIp: string;
+  /** The client, where the proxy knows better than the request's `X-Forwarded-For`, as a gateway does. */
+  readonly remoteIp?: string;
   readonly destinationIp: string;
   /** The workload's port, not the service's. */
   readonly destinationPort: number;
@@ -74,7 +76,8 @@ export class Subject {
 
   /** The last address of X-Forwarded-For, or else the socket's peer. */
   get remoteBits(): string {
-    const forwardedFor = (this.request && getJoinedHeader(this.request.headers, 'x-forwarded-for')) ?? '';
+    const forwardedFor =
+      this.facts.remoteIp ?? (this.request && getJoinedHeader(this.request.headers, 'x-forwarded-for')) ?? '';
     if (forwardedFor !== this.#forwardedFor) {
       this.#forwardedFor = forwardedFor;
       this.#forwardedBits = bitsOfAddress(forwardedFor.slice(forwardedFor.lastIndexOf(',') + 1).trim());

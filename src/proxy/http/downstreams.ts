@@ -20,6 +20,8 @@ const MAX_CONCURRENT_STREAMS = 1024;
 export interface RequestListener {
   /** See `ServerSettings`. */
   readonly trustedPeer: boolean;
+  /** In place of those for callers inside the mesh. */
+  readonly limits?: Omit<ServerSettings, 'trustedPeer'>;
   readonly onConnect?: ConnectHandler | undefined;
   onRequest(head: RequestHead, downstream: Downstream): RequestHandler;
   onConnectionClose?(): void;
@@ -35,6 +37,7 @@ export class Downstreams {
       idleTimeoutMs: IDLE_TIMEOUT_MS,
       headTimeoutMs: HEAD_TIMEOUT_MS,
       maxConcurrentStreams: MAX_CONCURRENT_STREAMS,
+      ...listener.limits,
       trustedPeer: listener.trustedPeer,
     };
     const acceptor: RequestAcceptor = {

@@ -136,7 +136,7 @@ export class Forwarding implements Waiter, ResponseHandler {
       farFailure && host.endpoint.mtls
         ? retry.coversFailure(farFailure) || retry.coversResponse(status, undefined)
         : retry.coversResponse(head.status, grpcStatus);
-    if (wanted && this.#retry()) return;
+    if (wanted && this.#retry(host.endpoint.mtls ? farFailure : undefined)) return;
 
     this.#responding = true;
     this.#releaseRetrySlot();
@@ -165,7 +165,7 @@ export class Forwarding implements Waiter, ResponseHandler {
     if (!this.#responding) {
       if (this.#replay(failure)) return;
       if (this.#host) this.#cluster.endpoints.reportLocalFailure(this.#host);
-      if (this.#patience.retry.coversFailure(failure.kind) && this.#retry()) return;
+      if (this.#patience.retry.coversFailure(failure.kind) && this.#retry(failure.kind)) return;
     }
     this.#giveUp(upstreamFailed(failure));
   }
@@ -217,11 +217,11 @@ export class Forwarding implements Waiter, ResponseHandler {
     return true;
   }
 
-  #retry(): boolean {
+  #retry(failure?: UpstreamFailure['kind']): boolean {
     const { record, body } = this.#requester;
     const { retry } = this.#patience;
     const { breaker } = this.#cluster;
-    if (body?.replayable === false) return false;
+    if (body?.replayable === false || !retry.permits(record, failure)) return false;
     if (this.#retries >= retry.policy.attempts) {
       if (this.#retries > 0) record.flags |= Flag.URX;
       return false;

@@ -1,5 +1,6 @@
 import { RetryPolicy } from '#proto/routing';
 import type { UpstreamFailure } from '../message.ts';
+import type { RequestRecord } from '../telemetry/records.ts';
 import { GrpcStatus } from './grpc.ts';
 
 const DEFAULT_BACKOFF_MS = 25;
@@ -13,6 +14,8 @@ const GRPC_CONDITIONS: Record<string, number> = {
   unavailable: GrpcStatus.unavailable,
 };
 
+/** Those that nginx will not send twice. */
+const UNREPEATABLE_METHODS = new Set(['POST', 'PATCH', 'LOCK']);
 const IDEMPOTENT_METHODS = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE']);
 
 /** Whether sending again is safe whatever the policy says: the request did not arrive, or may arrive twice. */
@@ -35,6 +38,7 @@ export class RetryRules {
   coversFailure(kind: UpstreamFailure['kind'] | 'timeout'): boolean {
     if (kind === 'overflow') return false;
     if (this.#has('5xx') || this.#has('gateway-error') || this.#has('reset')) return true;
+    if (this.#has(kind === 'timeout' ? 'timeout' : kind === 'protocol' ? 'invalid_header' : 'error')) return true;
     if (kind === 'connect') return this.#has('connect-failure') || this.#has('reset-before-request');
     return kind === 'refused' && (this.#has('refused-stream') || this.#has('reset-before-request'));
   }
@@ -45,6 +49,13 @@ export class RetryRules {
     if (status < 400) return false;
     if (status === 409) return this.#has('retriable-4xx');
     return (status >= 500 && this.#has('5xx')) || (status >= 502 && status <= 504 && this.#has('gateway-error'));
+  }
+
+  /** Whether the policy lets this request be sent again at all. `failure` is undefined if it got a response. */
+  permits({ head, startedAt }: RequestRecord, failure: UpstreamFailure['kind'] | undefined): boolean {
+    const { idempotentOnly, withinMs } = this.policy;
+    if (withinMs > 0 && performance.now() - startedAt > withinMs) return false;
+    return !idempotentOnly || failure === 'connect' || failure === 'refused' || !UNREPEATABLE_METHODS.has(head.method);
   }
 
   /** Before retry number `retry`, from 1: exponential, with full jitter. */

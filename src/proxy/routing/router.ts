@@ -1,6 +1,7 @@
 // The routes of one host and port, bound to the clusters that they name. It holds until the next push.
 import type { ServiceName } from '#proto/common';
-import type { Destination } from '#proto/routing';
+import type { Destination, Forward } from '#proto/routing';
+import type { Expand } from '../../policy/rewrite.ts';
 import { type RouteMatch, matchTcpRoute } from '../../policy/routes.ts';
 import type { Exchange } from '../http/exchange.ts';
 import { NO_ROUTE, PINNED_ENDPOINT_GONE, type Refusal, noCluster } from '../http/refusals.ts';
@@ -12,6 +13,8 @@ import type { Target } from '../upstream/services.ts';
 import { choose } from '../upstream/sessions/choose.ts';
 import type { PortTable } from './port-table.ts';
 import { type RoutePlan, RoutedRequest } from './routed-request.ts';
+
+const hasEndpoint = ({ cluster }: Target): boolean => cluster !== undefined && cluster.config.endpoints.length > 0;
 
 export class Router {
   readonly table: PortTable;
@@ -30,8 +33,13 @@ export class Router {
   serve(exchange: Exchange, dialled: DialledAddress): void {
     exchange.record.service = this.#service;
     const hit = this.table.http.match(exchange.head);
-    if (hit) new RoutedRequest(exchange, hit, this.#plans.get(hit.index) ?? this.#plan(hit), dialled).start();
+    if (hit) this.follow(exchange, hit, dialled);
     else exchange.refuse(NO_ROUTE);
+  }
+
+  /** Carries out a route of this table. */
+  follow(exchange: Exchange, hit: RouteMatch, dialled: DialledAddress, expand?: Expand): void {
+    new RoutedRequest(exchange, hit, this.#plans.get(hit.index) ?? this.#plan(hit), dialled, expand).start();
   }
 
   routeConnection(record: TrafficRecord, dialled: DialledAddress, sni: string): TunnelRoute | Refusal {
@@ -47,12 +55,20 @@ export class Router {
     return { cluster, aim: choice, dialled, onConnected: (host) => choice.settle(host, undefined) };
   }
 
+  #targetsOf({ destinations, fallback }: Forward): Target[] {
+    const all = destinations.map(this.#resolve);
+    const targets = all.filter((target) => !target.destination.onlyIfAvailable || hasEndpoint(target));
+    if (fallback && !targets.some(hasEndpoint)) return [this.#resolve(fallback)];
+    if (targets.length === 0) return all;
+    return targets.some(({ weight }) => weight > 0) ? targets : targets.map((target) => ({ ...target, weight: 1 }));
+  }
+
   #plan({ route, index }: RouteMatch): RoutePlan {
     const forward = route.action?.$case === 'forward' ? route.action.value : undefined;
     const plan: RoutePlan = {
       route,
       cors: this.table.cors[index],
-      targets: forward?.destinations.map(this.#resolve) ?? [],
+      targets: forward ? this.#targetsOf(forward) : [],
       mirrors: (forward?.mirrors ?? []).flatMap(({ destination, percent }) =>
         destination ? [{ target: this.#resolve(destination), percent }] : [],
       ),

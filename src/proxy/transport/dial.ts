@@ -11,6 +11,8 @@ export interface Handshake {
   start(tcp: Socket): TLSSocket;
   /** The server's name, or why it is not the one that was wanted. */
   verify(socket: TLSSocket): string | Error;
+  /** A second one, run inside the first. */
+  inner?: Handshake | undefined;
 }
 
 export interface DialPlan {
@@ -69,12 +71,18 @@ export function dial(plan: DialPlan, done: (result: Dialled | Error) => void): (
   function succeed(identity: string): void {
     if (settle()) done({ wire: new Wire(socket, tcp), identity });
   }
-  function secure(handshake: Handshake): void {
-    const secured = (socket = handshake.start(tcp));
+  function secure(handshake: Handshake, outerIdentity?: string): void {
+    let secured: TLSSocket;
+    try {
+      socket = secured = handshake.start(socket);
+    } catch (error) {
+      return fail(new Error(messageOf(error)));
+    }
     secured.on('error', fail).once('secureConnect', () => {
       const identity = handshake.verify(secured);
       if (identity instanceof Error) fail(identity);
-      else succeed(identity);
+      else if (handshake.inner) secure(handshake.inner, identity);
+      else succeed(outerIdentity ?? identity);
     });
   }
 
@@ -83,12 +91,8 @@ export function dial(plan: DialPlan, done: (result: Dialled | Error) => void): (
       return fail(new Error('the destination is this proxy itself'));
     }
     if (plan.preamble) tcp.write(plan.preamble);
-    if (!plan.handshake) return succeed('');
-    try {
-      secure(plan.handshake);
-    } catch (error) {
-      fail(new Error(messageOf(error)));
-    }
+    if (plan.handshake) secure(plan.handshake);
+    else succeed('');
   });
   return () => void cancel();
 }

@@ -1,17 +1,11 @@
 // Mutual TLS between proxies. Sessions are never resumed: a resumed one skips the checks of chain, expiry and name.
 import { constants } from 'node:crypto';
 import type { Socket } from 'node:net';
-import {
-  type SecureContext,
-  type SecureContextOptions,
-  Server,
-  type TLSSocket,
-  connect,
-  createSecureContext,
-} from 'node:tls';
+import { type SecureContext, type SecureContextOptions, connect, createSecureContext } from 'node:tls';
 import type { MeshSettings } from '#proto/proxy';
 import type { TrustBundle, VerifiedPeer } from '../../pki/trust-bundle.ts';
 import type { Handshake } from './dial.ts';
+import { TlsAcceptor } from './tls-acceptor.ts';
 import { Wire } from './wire.ts';
 
 export type Traffic = 'http1' | 'http2' | 'tcp';
@@ -33,7 +27,6 @@ const CIPHERS = [
   'TLS_CHACHA20_POLY1305_SHA256',
   'ECDHE+AESGCM',
 ].join(':');
-const HANDSHAKE_TIMEOUT_MS = 10_000;
 
 export const offersMeshAlpn = (alpn: string[]): boolean => alpn.some((name) => MESH_ALPN.includes(name));
 
@@ -50,34 +43,14 @@ export interface Accepted {
   serverName: string;
 }
 
-const connectionId = (socket: Socket): string => `${socket.remoteAddress} ${socket.remotePort} ${socket.localAddress}`;
-
 export class MeshTls {
   #bundle: TrustBundle;
   #context: SecureContext;
-  /** It listens on nothing. It is handed sockets, as the only public way to have client certificates enforced. */
-  readonly #server = new Server({
-    requestCert: true,
-    rejectUnauthorized: true,
-    ALPNProtocols: SERVER_ALPN,
-    handshakeTimeout: HANDSHAKE_TIMEOUT_MS,
-  });
-  readonly #handshakes = new Map<string, (result: TLSSocket | Error) => void>();
+  readonly #acceptor = new TlsAcceptor({ requestCert: true, rejectUnauthorized: true, ALPNProtocols: SERVER_ALPN });
 
   constructor(credentials: Credentials, bundle: TrustBundle, settings: TlsSettings) {
     this.#bundle = bundle;
     this.#context = this.#load(credentials, bundle, settings);
-    this.#server
-      .on('secureConnection', (socket: TLSSocket) => {
-        const onHandshake = this.#handshakes.get(connectionId(socket));
-        // A caller that has already reset the connection has no address any more.
-        if (onHandshake) onHandshake(socket);
-        else socket.destroy();
-      })
-      .on('tlsClientError', (error, socket) => {
-        this.#handshakes.get(connectionId(socket))?.(error);
-        socket.destroy();
-      });
   }
 
   /** New handshakes use these. Open connections carry on. */
@@ -88,19 +61,12 @@ export class MeshTls {
 
   /** `done` must give the wire its reader at once. */
   accept(tcp: Socket, done: (result: Accepted | Error) => void): void {
-    const id = connectionId(tcp);
-    const onHandshake = (socket: TLSSocket | Error): void => {
-      if (this.#handshakes.get(id) !== onHandshake) return;
-      this.#handshakes.delete(id);
+    this.#acceptor.accept(tcp, (socket) => {
       if (socket instanceof Error) return done(socket);
-      socket.disableRenegotiation();
       const peer = this.#bundle.identify(socket);
       if (peer instanceof Error) socket.destroy();
       done(peer instanceof Error ? peer : { wire: new Wire(socket, tcp), peer, serverName: socket.servername || '' });
-    };
-    this.#handshakes.set(id, onHandshake);
-    tcp.once('close', () => onHandshake(new Error('the caller showed no valid certificate, or left')));
-    this.#server.emit('connection', tcp);
+    });
   }
 
   /** The server must show one of the identities that `allowed` gives when it answers. */
@@ -137,7 +103,7 @@ export class MeshTls {
       secureOptions: constants.SSL_OP_NO_TICKET,
     };
     const context = createSecureContext(options);
-    this.#server.setSecureContext(options);
+    this.#acceptor.server.setSecureContext(options);
     return context;
   }
 }

@@ -39,7 +39,7 @@ export class Host extends Member {
   poolFor(head: RequestHead): Pool {
     const traffic = this.#usesHttp2(head) ? 'http2' : 'http1';
     const { originTls } = this.#cluster;
-    if (originTls && !this.endpoint.mtls) {
+    if (originTls && (!this.endpoint.mtls || this.#cluster.config.tls?.insideMtls)) {
       return this.#namedPool(traffic, originTls.serverName(canonicalHost(splitHostPort(head.authority)?.host ?? '')));
     }
     return traffic === 'http2'
@@ -66,6 +66,7 @@ export class Host extends Member {
     const { protocol } = this.#cluster.config;
     const { httpVersion } = this.#cluster.breaker.limits;
     if (httpVersion === 'HTTP_VERSION_HTTP2') return true;
+    if (httpVersion === 'HTTP_VERSION_HTTP1') return false;
     // Between proxies a request keeps its version, and the far proxy speaks the port's to the application.
     if (!this.endpoint.mtls && httpVersion !== 'HTTP_VERSION_CALLERS') {
       if (protocol === 'PROTOCOL_HTTP1') return false;
@@ -110,6 +111,8 @@ export class Host extends Member {
   #handshake(traffic: Traffic, originName: string): Handshake | undefined {
     const cluster = this.#cluster;
     if (!this.endpoint.mtls) return cluster.originTls?.handshake(originName, traffic);
-    return cluster.network.meshTls.handshake(cluster.serverName, traffic, () => cluster.config.identities);
+    const inner = cluster.config.tls?.insideMtls ? cluster.originTls?.handshake(originName, traffic) : undefined;
+    const allowed = (): string[] => cluster.config.identities;
+    return { ...cluster.network.meshTls.handshake(cluster.serverName, inner ? 'tcp' : traffic, allowed), inner };
   }
 }

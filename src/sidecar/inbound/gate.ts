@@ -1,9 +1,8 @@
 // One caller at one port of the workload, under one push's policy: all that its requests have in common.
 import type { Protocol, ServiceName } from '#proto/common';
 import type { VerifiedPeer } from '../../pki/verified-peer.ts';
-import { type ConnectionAuthorizer, type Decision, describeDecision } from '../../policy/authorization.ts';
 import { isOpaque } from '../../policy/protocols.ts';
-import type { RequestHead } from '../../proxy/message.ts';
+import { Checkpoint } from '../../proxy/security/checkpoint.ts';
 import type { RateLimiter } from '../../proxy/security/rate-limit.ts';
 import type { Caller, TrafficRecord } from '../../proxy/telemetry/records.ts';
 import type { SidecarContext } from '../context.ts';
@@ -29,41 +28,37 @@ export interface Visitor {
 
 const SPIFFE_SCHEME = 'spiffe://';
 
-export class Gate {
-  readonly policy: InboundPolicy;
+export class Gate extends Checkpoint {
   readonly port: number;
   /** Whether the port takes this kind of connection at all. */
   readonly open: boolean;
   readonly reachable: boolean;
   readonly protocol: Protocol;
-  readonly authorizer: ConnectionAuthorizer;
   readonly application: ApplicationPort;
   readonly #service: ServiceName | undefined;
   readonly #context: SidecarContext;
-  readonly #visitor: Visitor;
 
   constructor({ context, policy, application }: InboundState, visitor: Visitor, port: number, authority = '') {
     const { peer, caller, serverName, address } = visitor;
-    const declared = policy.declared(port);
-    const trusted = (name: string): boolean =>
-      context.mesh.trustDomains.some((domain) => domain.name === name || domain.aliases.includes(name));
-    this.policy = policy;
-    this.port = port;
-    this.open = peer ? trusted(peer.trustDomain) : policy.allowsPlaintext(port);
-    // Without capture the sidecar shares its machine with others, whose ports are not its to open.
-    this.reachable = declared !== undefined || context.placement.originalDestination !== undefined;
-    this.protocol = declared?.protocol ?? 'PROTOCOL_UNSPECIFIED';
-    this.authorizer = policy.authorizer.forConnection({
+    const facts = {
       peer: peer && { ...peer, principal: peer.id.slice(SPIFFE_SCHEME.length) },
       sourceIp: caller.address,
       destinationIp: address,
       destinationPort: port,
       sni: serverName || undefined,
-    });
+    };
+    super(policy, facts, context.trafficLog);
+    const declared = policy.declared(port);
+    const trusted = (name: string): boolean =>
+      context.mesh.trustDomains.some((domain) => domain.name === name || domain.aliases.includes(name));
+    this.port = port;
+    this.open = peer ? trusted(peer.trustDomain) : policy.allowsPlaintext(port);
+    // Without capture the sidecar shares its machine with others, whose ports are not its to open.
+    this.reachable = declared !== undefined || context.placement.originalDestination !== undefined;
+    this.protocol = declared?.protocol ?? 'PROTOCOL_UNSPECIFIED';
     this.application = application.at(address, port, declared);
     this.#service = policy.serviceFor(port, serverName, authority);
     this.#context = context;
-    this.#visitor = visitor;
   }
 
   describe(record: TrafficRecord): void {
@@ -78,23 +73,5 @@ export class Gate {
     const decision = this.authorizer.decideTcp();
     this.report(decision, record);
     return decision.allowed;
-  }
-
-  /** Notes a decision in the record, and logs it if it denies or someone asked to hear of it. */
-  report(decision: Decision, record: TrafficRecord, request?: RequestHead): void {
-    record.policy = decision.policy ?? '';
-    if (decision.allowed && !decision.audit && !decision.dryRun?.audit && decision.dryRun?.allowed !== false) return;
-    const { policy, rule } = decision;
-    this.log(describeDecision(decision), { policy, rule }, request);
-  }
-
-  log(message: string, fields: object, request?: RequestHead): void {
-    const { peer, caller } = this.#visitor;
-    const who = { caller: peer?.id ?? 'plaintext', address: caller.address, port: this.port };
-    this.#context.trafficLog.write(
-      'info',
-      { ...who, method: request?.method, path: request?.path, ...fields },
-      message,
-    );
   }
 }

@@ -1,6 +1,5 @@
 // Connections to the workload: whether they are the mesh's TLS, which port they are for, and what they speak.
 import type { Socket } from 'node:net';
-import type { Inbound as InboundConfig } from '#proto/proxy';
 import { canonicalAddress } from '../../base/address.ts';
 import { Downstreams, IDLE_TIMEOUT_MS } from '../../proxy/http/downstreams.ts';
 import { ANY_ENDPOINT } from '../../proxy/http/forwarding.ts';
@@ -18,7 +17,7 @@ import type { SidecarContext } from '../context.ts';
 import { ownAddresses } from '../placement.ts';
 import { Application } from './application.ts';
 import { Gate, type InboundState, type Visitor } from './gate.ts';
-import { InboundPolicy } from '../../policy/inbound.ts';
+import type { InboundPolicy } from '../../policy/inbound.ts';
 import { InboundRequests, type Reviewable } from './requests.ts';
 
 export class Inbound implements InboundState {
@@ -29,12 +28,6 @@ export class Inbound implements InboundState {
   policy: InboundPolicy;
   readonly #isOwnAddress: (address: string) => boolean;
   readonly #watched = new Set<Reviewable>();
-
-  /** Throws on a configuration that cannot be enforced. */
-  static compile(config: InboundConfig, previous: InboundPolicy | undefined): InboundPolicy {
-    new RateLimiter().update(config.rateLimits);
-    return new InboundPolicy(config, previous);
-  }
 
   constructor(context: SidecarContext, policy: InboundPolicy) {
     this.context = context;

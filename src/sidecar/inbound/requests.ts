@@ -8,7 +8,7 @@ import type { Opening } from '../../proxy/tcp/opening.ts';
 import { Flag } from '../../proxy/telemetry/records.ts';
 import type { Wire } from '../../proxy/transport/wire.ts';
 import { addRequestContext, describeClientCert, forwardClientCert } from '../../policy/request-context.ts';
-import { Admission } from './admission.ts';
+import { Delivery } from './delivery.ts';
 import { Gate, type InboundState, type Visitor } from './gate.ts';
 
 /** What stays open across pushes, and must be judged again by each. */
@@ -26,7 +26,7 @@ export class InboundRequests implements RequestListener, Reviewable {
   readonly #port: number | undefined;
   readonly #watched: Set<Reviewable>;
   readonly #clientCert: string | undefined;
-  readonly #inFlight: Admission[] = [];
+  readonly #inFlight: Delivery[] = [];
   #wire: Wire | undefined;
   #connection: ServerConnection | undefined;
   #gate: Gate | undefined;
@@ -62,7 +62,7 @@ export class InboundRequests implements RequestListener, Reviewable {
     }
     if (!this.#clientCert) addRequestContext(head);
     forwardClientCert(head.headers, this.#clientCert);
-    new Admission(this.#state, gate, exchange, this.#inFlight).start();
+    new Delivery(this.#state, gate, exchange, this.#inFlight).start();
     return exchange;
   }
 
@@ -77,7 +77,7 @@ export class InboundRequests implements RequestListener, Reviewable {
       gates.set(port, gate);
       return gate;
     };
-    for (const admission of [...this.#inFlight]) admission.review(gateAt(admission.port));
+    for (const delivery of [...this.#inFlight]) delivery.review(gateAt(delivery.port));
     const port = this.#port ?? this.#gate?.port;
     if (port !== undefined && !gateAt(port).open) this.#connection?.destroy();
   }

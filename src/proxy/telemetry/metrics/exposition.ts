@@ -1,6 +1,5 @@
 // Prometheus's text format, a series at a time, so that a scrape of any size is never held in memory.
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { BUCKET_BOUNDS } from '../../../base/reporting.ts';
 import type { Histogram, Pair, Series } from './series.ts';
 
 export const METRICS_CONTENT_TYPE = 'text/plain; version=0.0.4; charset=utf-8';
@@ -16,23 +15,23 @@ export interface Family {
   readonly samples: Iterable<Sample>;
 }
 
-function formatHistogram(name: string, labels: string, { buckets, sum }: Histogram): string {
+function formatHistogram(name: string, labels: string, { bounds, buckets, sum }: Histogram): string {
   let text = '';
   let count = 0;
   for (const [index, inBucket] of buckets.entries()) {
-    text += `${name}_bucket{${labels},le="${BUCKET_BOUNDS[index] ?? '+Inf'}"} ${(count += inBucket)}\n`;
+    text += `${name}_bucket{${labels},le="${bounds[index] ?? '+Inf'}"} ${(count += inBucket)}\n`;
   }
   return `${text}${name}_sum{${labels}} ${sum}\n${name}_count{${labels}} ${count}\n`;
 }
 
-/** A family whose name ends in `_total` is a counter. One without samples is left out. */
+/** A family whose name ends in `_total`, `_sum` or `_count` is a counter. One without samples is left out. */
 export async function* expose(families: Iterable<Family>): AsyncGenerator<string> {
   let chunk = '';
   for (const { name, help, samples } of families) {
     let introduced = false;
     for (const [labels, value] of samples) {
       const plain = typeof value === 'number';
-      const type = plain ? (name.endsWith('_total') ? 'counter' : 'gauge') : 'histogram';
+      const type = plain ? (/_(?:total|sum|count)$/.test(name) ? 'counter' : 'gauge') : 'histogram';
       if (!introduced) chunk += `# HELP ${name} ${help}\n# TYPE ${name} ${type}\n`;
       introduced = true;
       chunk += plain ? `${name}${labels && `{${labels}}`} ${value}\n` : formatHistogram(name, labels, value);

@@ -1,16 +1,23 @@
 // The numbers behind the metrics. Requests bump them; only a scrape or a report reads them.
-import { BUCKETS, BUCKET_BOUNDS } from '../../../base/reporting.ts';
+import { BUCKET_BOUNDS } from '../../../base/reporting.ts';
 import type { SessionOutcome } from '../../upstream/sessions/choose.ts';
 import { type Ends, type Outcome, endsLabels, outcomeLabels } from './labels.ts';
 
 export class Histogram {
+  readonly bounds: readonly number[];
   /** Not cumulative. */
-  readonly buckets = new Float64Array(BUCKETS);
+  readonly buckets: Float64Array;
   sum = 0;
 
+  constructor(bounds: readonly number[] = BUCKET_BOUNDS) {
+    this.bounds = bounds;
+    this.buckets = new Float64Array(bounds.length + 1);
+  }
+
   observe(value: number): void {
+    const { bounds } = this;
     let bucket = 0;
-    while (bucket < BUCKET_BOUNDS.length && value > (BUCKET_BOUNDS[bucket] as number)) bucket++;
+    while (bucket < bounds.length && value > (bounds[bucket] as number)) bucket++;
     (this.buckets[bucket] as number)++;
     this.sum += value;
   }

@@ -142,6 +142,8 @@ export class EndpointSet<M extends Member> {
 
   #pickByHash(hash: number): M | undefined {
     const home = this.#tierFor(hash, 'homeShare');
+    const subsetSize = this.hashKey?.subsetSize;
+    if (subsetSize) return home.healthy?.drawFromGroup(hash, subsetSize);
     const owner = home.all.owner(hash, this.#hashSlots);
     if (!owner.ejected || home.healthy === home.all) return owner;
     // Another key, because the first has already shown a liking for its home.

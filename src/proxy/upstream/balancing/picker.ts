@@ -56,6 +56,20 @@ export class Picker<M extends Member> {
     return this.#at(this.#highestBidder(hash % slots));
   }
 
+  /** The members are cut in order into groups, the last one padded from the start. The hash picks a group. */
+  drawFromGroup(hash: number, size: number): M {
+    const count = this.members.length;
+    let best = 0;
+    let bestBid = -1;
+    for (let first = 0; first < count; first += size) {
+      const offer = bid(hash, this.#at(first).hashSeed, 1);
+      if (offer <= bestBid) continue;
+      best = first;
+      bestBid = offer;
+    }
+    return this.#at((best + Math.floor(Math.random() * Math.min(size, count))) % count);
+  }
+
   #highestBidder(slot: number): number {
     let best = 0;
     let bestBid = -1;

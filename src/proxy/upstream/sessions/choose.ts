@@ -7,6 +7,7 @@ import { hash32 } from '../../../base/hash.ts';
 import type { Headers } from '../../../base/headers.ts';
 import { getQueryParameter, type HttpRequest } from '../../../base/request.ts';
 import { headerReader } from '../../../policy/request-match.ts';
+import type { Expand } from '../../../policy/rewrite.ts';
 import type { EndpointSet } from '../balancing/endpoint-set.ts';
 import type { Member } from '../balancing/member.ts';
 import { bid } from '../balancing/rendezvous.ts';
@@ -50,8 +51,9 @@ export function choose<T extends Target>(
   targets: readonly T[],
   request: HttpRequest | undefined,
   callerAddress: string,
+  expand?: Expand,
 ): Choice<T> {
-  const choice = new Decision(targets[0] as T, request, callerAddress);
+  const choice = new Decision(targets[0] as T, request, callerAddress, expand);
   if (targets.some(isSticky)) choice.decide(targets);
   else if (targets.length > 1) choice.target = drawTarget(targets);
   return choice;
@@ -72,8 +74,12 @@ class Decision<T extends Target> implements Choice<T>, Caller {
   #held: Pin | undefined;
   /** Hash cookies made up for a caller that had none. */
   #issued: { cookie: Cookie; value: string }[] | undefined;
+  /** The key of a session that is rebalanced, for a caller that had none. */
+  #newKey: string | undefined;
+  readonly #expand: Expand | undefined;
 
-  constructor(target: T, request: HttpRequest | undefined, address: string) {
+  constructor(target: T, request: HttpRequest | undefined, address: string, expand: Expand | undefined) {
+    this.#expand = expand;
     this.target = target;
     this.request = request;
     this.address = address;
@@ -81,7 +87,7 @@ class Decision<T extends Target> implements Choice<T>, Caller {
 
   get session(): SessionOutcome | undefined {
     if (!this.target.sessions?.policy) return undefined;
-    if (this.pinned) return 'kept';
+    if (this.pinned || (this.#held && this.target.sessions.policy.rebalance)) return 'kept';
     if (this.gone) return 'refused';
     return this.#held ? 'moved' : 'new';
   }
@@ -106,7 +112,7 @@ class Decision<T extends Target> implements Choice<T>, Caller {
     const { sessions, endpoints } = this.target;
     if (!sessions?.policy || !endpoints || member.sessionToken === '') return;
     const held = this.#held;
-    const token = member.sessionToken;
+    const token = sessions.policy.rebalance ? this.#sessionKey() : member.sessionToken;
     const pin = held?.token === token ? held : { token, subset: endpoints.subsetSeed, marks: '' };
     sessions.write(pin, held, this, responseHeaders);
   }
@@ -122,6 +128,10 @@ class Decision<T extends Target> implements Choice<T>, Caller {
       if (targets.length === 1) this.#held = pin;
       const { endpoints } = target;
       if (!endpoints) continue;
+      if (sessions.policy?.rebalance) {
+        this.#hold(target, pin, undefined, false);
+        return true;
+      }
       const member = endpoints.find(pin.token) as MemberOf<T> | undefined;
       const isOwnSubset = endpoints.subsetSeed === pin.subset;
       const isStrict = sessions.policy?.strict === true;
@@ -143,18 +153,24 @@ class Decision<T extends Target> implements Choice<T>, Caller {
     this.#held = pin;
     this.pinned = member;
     this.gone = isStrict && !member;
-    this.strict = isStrict && !this.gone;
+    this.strict = member !== undefined && (isStrict || target.sessions?.policy?.retryPinned === true);
+  }
+
+  #sessionKey(): string {
+    return this.#held?.token ?? (this.#newKey ??= randomUUID());
   }
 
   /** A caller's address is hashed for its first pick, so that proxies agree on it without sharing their tables. */
   #hashFor({ sessions, endpoints }: T): number | undefined {
+    if (sessions?.policy?.rebalance) return hash32(this.#sessionKey());
     const key = sessions?.isBySourceIp ? this.address : endpoints?.hashKey && this.#keyOf(endpoints.hashKey);
     return key ? hash32(key) : undefined;
   }
 
   #keyOf({ source, issueCookie }: HashKey): string | undefined {
     if (source?.$case === 'sourceIp') return this.address;
-    if (!source || !this.request || source.$case === 'template') return undefined;
+    if (source?.$case === 'template') return this.#expand?.(source.value);
+    if (!source || !this.request) return undefined;
     const { headers, query } = this.request;
     if (source.$case === 'header') return headerReader(source.value)(this.request);
     if (source.$case === 'query') return getQueryParameter(query, source.value);

@@ -6,7 +6,7 @@ import type { Member } from '../balancing/member.ts';
 import { holdsPin, sessionAfter } from './application-cookie.ts';
 import { PinTable } from './pin-table.ts';
 import { decodePin, encodePin, type Pin } from './pin.ts';
-import { setCookie } from './set-cookie.ts';
+import { cookieFor, setCookie } from './set-cookie.ts';
 
 export interface Caller {
   /** Undefined for TCP. */
@@ -62,7 +62,7 @@ export class Sessions {
     }
     if (pin.token === held?.token) return;
     if (carrier.$case === 'header') setHeader(response, carrier.value, encodePin(pin, scope));
-    else setCookie(response, carrier.value, encodePin(pin, scope));
+    else setCookie(response, cookieFor(request, carrier.value), encodePin(pin, scope));
   }
 }
 

@@ -1,5 +1,6 @@
 import type { Cookie } from '#proto/upstream';
-import { addHeader, type Headers } from '../../../base/headers.ts';
+import { addHeader, getHeader, type Headers } from '../../../base/headers.ts';
+import type { HttpRequest } from '../../../base/request.ts';
 
 /** What a `Set-Cookie` field does. */
 export interface CookieChange {
@@ -7,6 +8,23 @@ export interface CookieChange {
   value: string;
   /** Undefined lasts until the browser closes. 0 or less deletes the cookie. */
   lifetimeSeconds: number | undefined;
+}
+
+/** Whether a browser takes `SameSite=None` for `Strict`, or drops the cookie. */
+function mistakesSameSiteNone(agent: string): boolean {
+  if (/Chrome\/[456]|CPU iPhone OS 12|iPad; CPU OS 12/.test(agent)) return true;
+  const isMojave = ['Macintosh', 'Intel Mac OS X 10_14', 'Safari'].every((part) => agent.includes(part));
+  return isMojave && !agent.includes('Chrome');
+}
+
+/** The cookie with those attributes settled that depend on the request, or on the time. */
+export function cookieFor({ scheme, headers }: HttpRequest, cookie: Cookie): Cookie {
+  const omitsNone = cookie.conditionalSameSiteNone && mistakesSameSiteNone(getHeader(headers, 'user-agent') ?? '');
+  const attributes = cookie.attributes.filter((attribute) => !omitsNone || attribute.toLowerCase() !== 'samesite=none');
+  if (cookie.expiresSeconds > 0)
+    attributes.unshift(`Expires=${new Date(Date.now() + cookie.expiresSeconds * 1000).toUTCString()}`);
+  if (cookie.secureOnTls && scheme === 'https' && !attributes.includes('Secure')) attributes.push('Secure');
+  return { ...cookie, attributes };
 }
 
 export function setCookie(

@@ -1,11 +1,11 @@
-import { MERGING_HEADER } from '../proxy/telemetry/metrics/application-metrics.ts';
-import { METRICS_CONTENT_TYPE } from '../proxy/telemetry/metrics/exposition.ts';
-import type { Telemetry } from '../proxy/telemetry/telemetry.ts';
+import { MERGING_HEADER } from '../telemetry/metrics/application-metrics.ts';
+import { METRICS_CONTENT_TYPE } from '../telemetry/metrics/exposition.ts';
+import type { Telemetry } from '../telemetry/telemetry.ts';
 import type { StatusRoute } from './status-server.ts';
 
 const LOOP_DETECTED = 508;
 
-export function metricsRoute(telemetry: Telemetry): StatusRoute {
+export function metricsRoute(telemetry: Pick<Telemetry, 'scrape'>): StatusRoute {
   return (path, { headers }) => {
     if (path !== '/stats/prometheus') return undefined;
     if (headers[MERGING_HEADER]) return { status: LOOP_DETECTED };

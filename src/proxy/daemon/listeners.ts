@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { type Server, type Socket, createServer } from 'node:net';
-import { joinHostPort } from '../base/address.ts';
-import { InputError, codeOf, messageOf } from '../base/errors.ts';
-import type { Logger } from '../base/log.ts';
+import { joinHostPort } from '../../base/address.ts';
+import { InputError, codeOf, messageOf } from '../../base/errors.ts';
+import type { Logger } from '../../base/log.ts';
 
 /** The system lowers it to its own limit. Node's default of 511 drops connections in a burst. */
 const BACKLOG = 4096;

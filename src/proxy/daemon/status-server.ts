@@ -1,4 +1,4 @@
-// The sidecar's plain HTTP ports. Anyone who can reach the workload can reach them, so they change nothing that lasts.
+// A proxy's plain HTTP ports. Anyone who can reach the workload can reach them, so they change nothing that lasts.
 import { type IncomingMessage, type Server, createServer } from 'node:http';
 import { pipeline } from 'node:stream/promises';
 
