@@ -8,6 +8,7 @@ const MAY_IMPORT = {
   dashboard: ['inspect'],
   proxy: ['policy', 'pki'],
   sidecar: ['proxy', 'policy', 'pki'],
+  gateway: ['proxy', 'policy', 'pki'],
   controlplane: ['resources', 'policy', 'pki', 'kube'],
   injector: ['resources', 'kube'],
   inspect: ['controlplane/compile', 'controlplane/store', 'resources', 'policy'],

@@ -9,7 +9,7 @@ const { dependencies } = JSON.parse(fs.readFileSync('package.json', 'utf8'));
 
 fs.rmSync('dist', { recursive: true, force: true });
 await build({
-  entryPoints: { weft: 'src/cli/main.ts' },
+  entryPoints: { weft: 'src/cli/main.ts', 'password-worker': 'src/gateway/ingress/password-worker.ts' },
   outdir: 'dist',
   bundle: true,
   splitting: true,

@@ -21,6 +21,7 @@ export const COMMANDS: Record<string, CommandEntry> = {
   dashboard: { summary: "Open the way to a running mesh's dashboard", load: () => import('./dashboard.ts') },
   controlplane: { summary: 'Run the control plane', load: () => import('./controlplane.ts') },
   sidecar: { summary: "Run one workload's proxy", load: () => import('./sidecar.ts') },
+  gateway: { summary: 'Run an ingress gateway', load: () => import('./gateway.ts') },
   capture: {
     summary: "Redirect this network namespace's traffic to the sidecar (a pod's init step)",
     load: () => import('./capture.ts'),

@@ -1,0 +1,88 @@
+// One request through the gateway: admitted by the gateway's own policy, matched to a route, and sent along it.
+import type { Headers } from '../../base/headers.ts';
+import { normalizePath } from '../../policy/path.ts';
+import type { RouteMatch } from '../../policy/routes.ts';
+import { screen } from '../../policy/screening.ts';
+import { NO_ROUTE, type Refusal } from '../../proxy/http/refusals.ts';
+import { Admission } from '../../proxy/security/admission.ts';
+import type { Checkpoint } from '../../proxy/security/checkpoint.ts';
+import { Flag } from '../../proxy/telemetry/records.ts';
+import { IngressRequest } from '../ingress/ingress-request.ts';
+import type { Entrance } from '../listeners.ts';
+import type { Site, SiteRules } from '../site.ts';
+import type { Arrival } from './forwarded-headers.ts';
+import type { Relay } from './relay.ts';
+
+export interface Addressee {
+  readonly site: Site;
+  /** Canonical. */
+  readonly host: string;
+  readonly arrival: Arrival;
+  /** The headers as the client sent them. */
+  readonly sent: Headers;
+}
+
+const BROKEN_HOST: Refusal = { status: 503, text: "the host's configuration cannot be enforced", flags: Flag.NC };
+const HIDES_DOT_SEGMENT = /(?:\/|%2f|%5c)\.\.?(?:$|\/|%2f|%5c)/i;
+
+export class Passage extends Admission<Checkpoint> {
+  readonly #entrance: Entrance;
+  readonly #relay: Relay;
+  readonly #addressee: Addressee;
+  /** As the client spelt it, and as policy saw it. */
+  readonly #target: string;
+  #path = '';
+
+  constructor(entrance: Entrance, checkpoint: Checkpoint, relay: Relay, addressee: Addressee) {
+    super({ context: entrance.context, rateLimiter: entrance.context.rateLimiter }, checkpoint, relay.exchange);
+    this.#entrance = entrance;
+    this.#relay = relay;
+    this.#addressee = addressee;
+    this.#target = relay.exchange.head.path + relay.exchange.head.query;
+    relay.passage = this;
+  }
+
+  start(): void {
+    const { head } = this.exchange;
+    const refusal = screen(head, this.#entrance.context.membership.own.mesh.pathNormalization);
+    if (refusal) return this.exchange.refuse(refusal);
+    this.#path = head.path;
+    this.admit();
+  }
+
+  review(checkpoint: Checkpoint): void {
+    const { head, record } = this.exchange;
+    this.readmit(checkpoint, { ...head, authority: record.authority, path: this.#path });
+  }
+
+  addResponseHeaders(headers: Headers): void {
+    if (this.responseHeaders) headers.push(...this.responseHeaders);
+  }
+
+  protected proceed(): void {
+    const { exchange } = this;
+    const { context, rules } = this.#entrance;
+    const { site } = this.#addressee;
+    const compiled = site.rules(context);
+    if (!compiled) return exchange.refuse(BROKEN_HOST);
+    if (!site.config.ingress)
+      return site.routers.of(compiled.table, context, rules.publicPort).serve(exchange, rules.dialled);
+
+    const hit = this.#matchAsNginx(compiled);
+    const place = hit?.route.location;
+    const location = place === undefined ? undefined : compiled.locations[place];
+    const request = new IngressRequest(this.#entrance, this.#relay, this.#addressee, this.#target, location);
+    if (hit) request.serve(hit, compiled.table, this.#path);
+    else exchange.refuse(NO_ROUTE);
+  }
+
+  /** nginx matches on the path with its slashes decoded and merged, so that `//admin` is under the rules of `/admin`. */
+  #matchAsNginx({ table }: SiteRules): RouteMatch | undefined {
+    const { head } = this.exchange;
+    const merged = normalizePath(head.path, 'PATH_NORMALIZATION_DECODE_AND_MERGE_SLASHES') ?? head.path;
+    // A backend gets the client's spelling, unless that could lead it to another location than was matched.
+    if (merged !== head.path && HIDES_DOT_SEGMENT.test(head.path)) this.#path = merged;
+    head.path = merged;
+    return table.http.match(head);
+  }
+}

@@ -1,0 +1,37 @@
+// Who may use a location: its logins, and how `satisfy` combines them with its source ranges.
+import type { Headers } from '../../base/headers.ts';
+import type { Exchange } from '../../proxy/http/exchange.ts';
+import type { Refusal } from '../../proxy/http/refusals.ts';
+import type { Location } from './location.ts';
+import type { Variables } from './variables.ts';
+
+/** `cookies` are `Set-Cookie` fields for the response. Without a `denial`, the request may pass. */
+export type Verdict = (cookies: Headers | undefined, denial: Refusal | undefined) => void;
+
+/** One way of logging in. */
+export interface Login {
+  /** Calls `done` once, unless the exchange ends first. */
+  check(exchange: Exchange, variables: Variables, done: Verdict): void;
+  /** Removes what a client sent in the headers that only this login may set. */
+  disown?(headers: Headers): void;
+}
+
+export const FORBIDDEN: Refusal = { status: 403, text: 'access denied', flags: 0 };
+
+/** The caller has already refused the addresses that no login can help. */
+export function checkAccess(location: Location, exchange: Exchange, variables: Variables, done: Verdict): void {
+  const { config, sources, logins } = location;
+  const { satisfyAny } = config;
+  for (const login of logins) login.disown?.(exchange.head.headers);
+  if (satisfyAny && sources.allow.has(variables.clientAddress)) return done(undefined, undefined);
+  if (logins.length === 0) return done(undefined, satisfyAny && !sources.allow.empty ? FORBIDDEN : undefined);
+
+  const tryFrom = (place: number, earlier: Refusal | undefined): void =>
+    logins[place]?.check(exchange, variables, (cookies, denial) => {
+      const isDecided = satisfyAny ? !denial : denial !== undefined;
+      if (!isDecided && place + 1 < logins.length) return tryFrom(place + 1, denial);
+      // A client that could still log in another way is asked to.
+      done(cookies, denial?.status === 403 ? (earlier ?? denial) : denial);
+    });
+  tryFrom(0, undefined);
+}

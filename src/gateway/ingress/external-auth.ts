@@ -1,0 +1,179 @@
+// `auth-url`: another service is asked about each request.
+import { createHash } from 'node:crypto';
+import type { ExternalAuth as ExternalAuthConfig } from '#proto/gateway';
+import { BackendSettings } from '#proto/routing';
+import { TlsOrigination } from '#proto/upstream';
+import { splitHostPort } from '../../base/address.ts';
+import {
+  FIELD_SLOTS,
+  type Headers,
+  addHeader,
+  forEachHeader,
+  getHeader,
+  headersOf,
+  removeHeader,
+  setHeader,
+} from '../../base/headers.ts';
+import { isEditableHeader } from '../../policy/header-edits.ts';
+import { escapeWireText } from '../../policy/rewrite.ts';
+import type { Exchange } from '../../proxy/http/exchange.ts';
+import type { Refusal } from '../../proxy/http/refusals.ts';
+import { isAuthority } from '../../proxy/message.ts';
+import { Flag } from '../../proxy/telemetry/records.ts';
+import type { Backends } from '../backends.ts';
+import { hyphenated } from '../http/forwarded-headers.ts';
+import { type Subrequest, ask } from '../http/subrequest.ts';
+import { FORBIDDEN, type Login, type Verdict } from './access.ts';
+import type { Variables } from './variables.ts';
+
+/** What matters of the service's answer. */
+interface Ruling {
+  readonly status: number;
+  readonly granted: Headers;
+  readonly cookies: Headers;
+  readonly challenges: Headers;
+}
+
+const MAX_CACHED = 10_000;
+/** The scheme, the authority, and the rest, which may start with a variable that holds a path. */
+const URL_PARTS = /^([^:/]+):\/\/(.*?)((?:[/?]|\$\{?(?:request_uri|uri|document_uri)\b).*)?$/;
+const HOST_VARIABLE =
+  /\$(?:\{(?:host|http_host|best_http_host|server_name)\}|(?:host|http_host|best_http_host|server_name)\b)/g;
+const FIXED_VARIABLE = /\$\{?(?:namespace|service_name|service_port|ingress_name)\b/g;
+
+function select(headers: Headers, wanted: (lowerName: string) => boolean): Headers {
+  const selected: Headers = [];
+  forEachHeader(headers, (lowerName, value, name) => wanted(lowerName) && addHeader(selected, name, value));
+  return selected;
+}
+
+const failed = (cause: string): Refusal => ({
+  status: 500,
+  text: 'the authentication service failed',
+  flags: Flag.UAEX,
+  detail: `auth-url: ${cause}`,
+});
+
+const originalUrl = ({ scheme, authority, target }: Variables): string => `${scheme}://${authority}${target}`;
+
+export class ExternalAuth implements Login {
+  readonly #config: ExternalAuthConfig;
+  readonly #backends: Backends;
+  readonly #url: { scheme: string; authority: string; target: string };
+  /** Lower case. */
+  readonly #granted: Set<string>;
+  readonly #cache = new Map<string, { ruling: Ruling; until: number }>();
+
+  constructor(config: ExternalAuthConfig, backends: Backends) {
+    const [, scheme = '', authority = '', target = ''] = URL_PARTS.exec(config.url) ?? [];
+    this.#config = config;
+    this.#backends = backends;
+    // `$host` is what chose this location, while the port in `$http_host` is the client's to make up.
+    this.#url = { scheme, authority: authority.replace(HOST_VARIABLE, () => '${host}'), target };
+    this.#granted = new Set(
+      config.responseHeaders.filter(isEditableHeader).map((name) => hyphenated(name.toLowerCase())),
+    );
+  }
+
+  disown(headers: Headers): void {
+    for (let i = headers.length - FIELD_SLOTS; i >= 0; i -= FIELD_SLOTS) {
+      const name = hyphenated(headers[i] as string);
+      // The service needs the client's credentials. They go once it has answered.
+      if (this.#granted.has(name) && name !== 'authorization' && name !== 'cookie') headers.splice(i, FIELD_SLOTS);
+    }
+  }
+
+  check(exchange: Exchange, variables: Variables, done: Verdict): void {
+    const { cacheKey } = this.#config;
+    const key =
+      cacheKey &&
+      createHash('sha256')
+        .update(`${variables.host} ${variables.expand(cacheKey)}`)
+        .digest('base64');
+    const cached = this.#cache.get(key);
+    if (cached && cached.until > performance.now()) return this.#apply(cached.ruling, exchange, variables, done);
+    const request = this.#subrequest(exchange, variables);
+    if (typeof request === 'string') return done(undefined, failed(request));
+    exchange.pending = ask(request, exchange.record.caller, (answer) => {
+      if (typeof answer === 'string') return done(undefined, failed(answer));
+      const { status, headers } = answer.head;
+      const ruling = {
+        status,
+        granted: select(headers, (name) => this.#granted.has(hyphenated(name))),
+        cookies: select(headers, (name) => name === 'set-cookie'),
+        challenges: select(headers, (name) => name === 'www-authenticate'),
+      };
+      if (key) this.#remember(key, ruling);
+      this.#apply(ruling, exchange, variables, done);
+    });
+  }
+
+  /** Or why there can be none. */
+  #subrequest({ head }: Exchange, variables: Variables): Subrequest | string {
+    const { destination, method, requestHeaders } = this.#config;
+    const template = this.#url.authority;
+    const unfixed = template.replace(FIXED_VARIABLE, '');
+    if ((variables.serverName === '*' ? unfixed : unfixed.replaceAll('${host}', '')).includes('$')) {
+      return 'its host has a variable that the client could choose';
+    }
+    const scheme = variables.expand(this.#url.scheme);
+    const authority = variables.expand(template);
+    const at = isAuthority(authority) ? splitHostPort(authority) : undefined;
+    if (!at || (scheme !== 'http' && scheme !== 'https')) return 'it is not an http or https URL';
+    const tls = scheme === 'https' ? (this.#config.tls ?? TlsOrigination.create()) : undefined;
+    const port = at.port ?? (tls ? 443 : 80);
+    const backend = destination?.backend ?? (tls && BackendSettings.create({ tls, protocol: 'PROTOCOL_HTTP1' }));
+    const cluster = destination
+      ? this.#backends.resolve({ ...destination, backend }, port).cluster
+      : this.#backends.outside(tls);
+    if (!cluster) return `${authority} is not defined, or lacks this port`;
+
+    const headers = select(head.headers, (name) => name !== 'expect' && !name.startsWith('sec-websocket-'));
+    setHeader(headers, 'X-Original-URL', originalUrl(variables));
+    setHeader(headers, 'X-Original-URI', variables.target);
+    setHeader(headers, 'X-Original-Method', head.method);
+    setHeader(headers, 'X-Auth-Request-Redirect', variables.target);
+    variables.setAll(headers, requestHeaders);
+    const target = escapeWireText(variables.expand(this.#url.target)).replace(/^(?!\/)/, '/');
+    const dialled = { address: at.host, port, byName: true };
+    const timeoutMs = variables.location.readTimeoutMs;
+    return { cluster, dialled, method: method || 'GET', authority, target, headers, timeoutMs };
+  }
+
+  #remember(key: string, ruling: Ruling): void {
+    const lifetimeMs = this.#config.cacheMs[ruling.status];
+    // A cookie is for one client.
+    if (!lifetimeMs || ruling.cookies.length > 0) return;
+    this.#cache.delete(key);
+    const [oldest = ''] = this.#cache.keys();
+    if (this.#cache.size >= MAX_CACHED) this.#cache.delete(oldest);
+    this.#cache.set(key, { ruling, until: performance.now() + lifetimeMs });
+  }
+
+  #apply(
+    { status, granted, cookies, challenges }: Ruling,
+    { head }: Exchange,
+    variables: Variables,
+    done: Verdict,
+  ): void {
+    if (status === 403) return done(cookies, FORBIDDEN);
+    if (status === 401) return done(cookies, this.#askToLogIn(challenges, variables));
+    if (status < 200 || status > 299) return done(cookies, failed(`it answered ${status}`));
+    for (const name of this.#granted) removeHeader(head.headers, name);
+    head.headers.push(...granted);
+    done(cookies, undefined);
+  }
+
+  #askToLogIn(challenges: Headers, variables: Variables): Refusal {
+    const { signinUrl, signinParameter } = this.#config;
+    const isGrpc = getHeader(variables.headers, 'content-type')?.startsWith('application/grpc');
+    if (!signinUrl || isGrpc) return { status: 401, text: 'authorization required', flags: 0, headers: challenges };
+    const parameter = `${signinParameter || 'rd'}=`;
+    let location = variables.expand(signinUrl);
+    if (!signinUrl.includes(`?${parameter}`) && !signinUrl.includes(`&${parameter}`)) {
+      const { scheme, authority, target } = variables;
+      location += `${location.includes('?') ? '&' : '?'}${parameter}${scheme}://${authority}${encodeURIComponent(target)}`;
+    }
+    return { status: 302, text: '', flags: 0, headers: headersOf({ location: escapeWireText(location) }) };
+  }
+}

@@ -1,0 +1,27 @@
+import type { Location as LocationConfig } from '#proto/gateway';
+import type { GatewayContext } from '../context.ts';
+import { type LocationLabels, labelsOf } from '../metrics/ingress-metrics.ts';
+import { SourceRules } from '../ranges.ts';
+import type { Login } from './access.ts';
+import { BasicAuth } from './basic-auth.ts';
+import type { ClientLimiter } from './client-limits.ts';
+import { ExternalAuth } from './external-auth.ts';
+
+/** One path of an Ingress, compiled. */
+export class Location {
+  readonly config: LocationConfig;
+  readonly labels: LocationLabels;
+  readonly sources: SourceRules;
+  readonly limiter: ClientLimiter | undefined;
+  readonly logins: Login[] = [];
+
+  /** Throws on a rule that cannot be enforced. */
+  constructor(config: LocationConfig, siteName: string, context: GatewayContext) {
+    const { sources, limits, basicAuth, externalAuth } = (this.config = config);
+    this.labels = labelsOf(siteName, config);
+    this.sources = new SourceRules(sources);
+    this.limiter = limits && context.clientLimiters.of(limits);
+    if (basicAuth) this.logins.push(new BasicAuth(basicAuth, context.passwords));
+    if (externalAuth) this.logins.push(new ExternalAuth(externalAuth, context.backends));
+  }
+}

@@ -1,0 +1,90 @@
+// The values of nginx's variables for one request.
+import type { Header, StringMatch } from '#proto/common';
+import { Location } from '#proto/gateway';
+import { type Headers, getHeader, removeHeader, setHeader } from '../../base/headers.ts';
+import { isEditableHeader } from '../../policy/header-edits.ts';
+import { type Regex, compileRegex } from '../../policy/regex.ts';
+import type { Expand } from '../../policy/rewrite.ts';
+import { type VariableSource, compileTemplate } from '../../policy/variables.ts';
+import type { RequestHead } from '../../proxy/message.ts';
+import type { Addressee } from '../http/passage.ts';
+
+/** Templates come from the configuration, so only edits make more. */
+const MAX_TEMPLATES = 20_000;
+const NO_LOCATION = Location.create();
+
+const templates = new Map<string, (source: VariableSource) => string>();
+const regexes = new WeakMap<StringMatch, Regex>();
+
+export class Variables implements VariableSource {
+  readonly method: string;
+  readonly version: string;
+  readonly scheme: string;
+  readonly authority: string;
+  readonly host: string;
+  readonly port: number;
+  readonly path: string;
+  readonly query: string;
+  readonly target: string;
+  readonly headers: Headers;
+  readonly clientAddress: string;
+  readonly serverName: string;
+  readonly location: Location;
+  user = '';
+  pathMatch: StringMatch | undefined = undefined;
+  readonly #head: RequestHead;
+  #groups: ReturnType<Regex['matcher']> | undefined;
+
+  constructor(head: RequestHead, { site, host, arrival, sent }: Addressee, target: string, location = NO_LOCATION) {
+    const { client } = arrival;
+    this.method = head.method;
+    this.version = head.version;
+    this.scheme = client.scheme;
+    this.authority = client.authority ?? head.authority;
+    this.host = host.includes(':') ? `[${host}]` : host;
+    this.port = client.port;
+    this.path = head.path;
+    this.query = head.query;
+    this.target = target;
+    this.headers = sent;
+    this.clientAddress = client.address;
+    this.serverName = site.config.name;
+    this.location = location;
+    this.#head = head;
+  }
+
+  get requestId(): string {
+    return getHeader(this.#head.headers, 'x-request-id') ?? '';
+  }
+
+  readonly expand: Expand = (template) => {
+    let compiled = templates.get(template);
+    if (!compiled) {
+      if (templates.size >= MAX_TEMPLATES) templates.clear();
+      templates.set(template, (compiled = compileTemplate(template)));
+    }
+    return compiled(this);
+  };
+
+  capture(number: number): string {
+    const match = this.pathMatch;
+    if (match?.kind?.$case !== 'regex') return '';
+    const regex = regexes.get(match) ?? compileRegex(match.kind.value, match.ignoreCase);
+    regexes.set(match, regex);
+    if (!this.#groups) {
+      const matcher = regex.matcher(this.path);
+      if (matcher.matches()) this.#groups = matcher;
+    }
+    return number <= regex.groupCount() ? (this.#groups?.group(number) ?? '') : '';
+  }
+
+  /** Sets each header to its template's value, or removes it where that is empty. */
+  setAll(headers: Headers, wanted: readonly Header[]): void {
+    for (const { name, value } of wanted) {
+      if (!isEditableHeader(name)) continue;
+      const text = this.expand(value).trim();
+      if (text) setHeader(headers, name, text);
+      else removeHeader(headers, name.toLowerCase());
+    }
+  }
+}
