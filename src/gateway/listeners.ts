@@ -26,7 +26,6 @@ export interface OpenConnection {
 /** A listener as its connections see it. `rules` follows each push. */
 export interface Entrance {
   rules: ListenerRules;
-  draining: boolean;
   readonly context: GatewayContext;
   readonly downstreams: Downstreams;
   readonly connections: Set<OpenConnection>;
@@ -98,7 +97,6 @@ export class Listeners {
     const { port } = rules.config;
     const listener: Listener = {
       rules,
-      draining: false,
       context: this.#context,
       downstreams: new Downstreams(),
       connections: new Set(),
@@ -126,8 +124,7 @@ export class Listeners {
   }
 
   async #close(listener: Listener): Promise<void> {
-    listener.draining = true;
-    listener.downstreams.drain();
+    listener.downstreams.stop();
     if (!listener.server.listening) await listener.binding?.catch(() => {});
     await closeAll([listener.server]);
   }

@@ -51,7 +51,6 @@ export class HttpConnection implements RequestListener, OpenConnection {
   serve(wire: Wire, opening: Opening, bytes: Buffer): void {
     this.#entrance.connections.add(this);
     this.#connection = this.#entrance.downstreams.serve(wire, opening, bytes, this);
-    if (this.#entrance.draining) this.#connection.drain();
   }
 
   onRequest(head: RequestHead, downstream: Downstream): RequestHandler {

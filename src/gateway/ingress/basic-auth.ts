@@ -25,8 +25,7 @@ export class BasicAuth implements Login {
   }
 
   check(exchange: Exchange, variables: Variables, done: Verdict): void {
-    const { headers } = exchange.head;
-    const encoded = CREDENTIALS.exec(getHeader(headers, 'authorization') ?? '')?.[1] ?? '';
+    const encoded = CREDENTIALS.exec(getHeader(variables.headers, 'authorization') ?? '')?.[1] ?? '';
     const credentials = Buffer.from(encoded, 'base64').toString('latin1');
     const colon = credentials.indexOf(':');
     const user = credentials.slice(0, Math.max(colon, 0));
@@ -37,7 +36,7 @@ export class BasicAuth implements Login {
       if (result !== 'right') return done(undefined, result === 'busy' ? BUSY : this.#challenge);
       variables.user = user;
       // The password is the gateway's to know, and not the backend's.
-      removeHeader(headers, 'authorization');
+      removeHeader(exchange.head.headers, 'authorization');
       done(undefined, undefined);
     });
   }

@@ -11,10 +11,9 @@ import {
   forEachHeader,
   getHeader,
   headersOf,
-  removeHeader,
+  isEditableHeader,
   setHeader,
 } from '../../base/headers.ts';
-import { isEditableHeader } from '../../policy/header-edits.ts';
 import { escapeWireText } from '../../policy/rewrite.ts';
 import type { Exchange } from '../../proxy/http/exchange.ts';
 import type { Refusal } from '../../proxy/http/refusals.ts';
@@ -35,6 +34,7 @@ interface Ruling {
 }
 
 const MAX_CACHED = 10_000;
+const CREDENTIALS = ['authorization', 'cookie'];
 /** The scheme, the authority, and the rest, which may start with a variable that holds a path. */
 const URL_PARTS = /^([^:/]+):\/\/(.*?)((?:[/?]|\$\{?(?:request_uri|uri|document_uri)\b).*)?$/;
 const HOST_VARIABLE =
@@ -77,9 +77,7 @@ export class ExternalAuth implements Login {
 
   disown(headers: Headers): void {
     for (let i = headers.length - FIELD_SLOTS; i >= 0; i -= FIELD_SLOTS) {
-      const name = hyphenated(headers[i] as string);
-      // The service needs the client's credentials. They go once it has answered.
-      if (this.#granted.has(name) && name !== 'authorization' && name !== 'cookie') headers.splice(i, FIELD_SLOTS);
+      if (this.#granted.has(hyphenated(headers[i] as string))) headers.splice(i, FIELD_SLOTS);
     }
   }
 
@@ -129,6 +127,8 @@ export class ExternalAuth implements Login {
     if (!cluster) return `${authority} is not defined, or lacks this port`;
 
     const headers = select(head.headers, (name) => name !== 'expect' && !name.startsWith('sec-websocket-'));
+    // The service needs the client's credentials, even where the backend is to get others in their place.
+    headers.push(...select(variables.headers, (name) => CREDENTIALS.includes(name) && this.#granted.has(name)));
     setHeader(headers, 'X-Original-URL', originalUrl(variables));
     setHeader(headers, 'X-Original-URI', variables.target);
     setHeader(headers, 'X-Original-Method', head.method);
@@ -159,7 +159,6 @@ export class ExternalAuth implements Login {
     if (status === 403) return done(cookies, FORBIDDEN);
     if (status === 401) return done(cookies, this.#askToLogIn(challenges, variables));
     if (status < 200 || status > 299) return done(cookies, failed(`it answered ${status}`));
-    for (const name of this.#granted) removeHeader(head.headers, name);
     head.headers.push(...granted);
     done(cookies, undefined);
   }

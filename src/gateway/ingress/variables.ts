@@ -1,8 +1,7 @@
 // The values of nginx's variables for one request.
 import type { Header, StringMatch } from '#proto/common';
 import { Location } from '#proto/gateway';
-import { type Headers, getHeader, removeHeader, setHeader } from '../../base/headers.ts';
-import { isEditableHeader } from '../../policy/header-edits.ts';
+import { type Headers, getHeader, isEditableHeader, removeHeader, setHeader } from '../../base/headers.ts';
 import { type Regex, compileRegex } from '../../policy/regex.ts';
 import type { Expand } from '../../policy/rewrite.ts';
 import { type VariableSource, compileTemplate } from '../../policy/variables.ts';
