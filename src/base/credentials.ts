@@ -1,3 +1,5 @@
+import { Attribute, type Condition } from '#proto/security';
+
 /** Shown in place of a credential. */
 export const MASK = '[masked]';
 
@@ -6,3 +8,7 @@ const SECRET_NAME =
 
 /** Whether a header or parameter of this name may carry a credential. It errs on the side of hiding. */
 export const namesCredential = (lowerName: string): boolean => SECRET_NAME.test(lowerName);
+
+/** Whether the values of a policy's condition may be credentials, such as the API keys that it allows. */
+export const comparesCredential = ({ attribute, key }: Condition): boolean =>
+  attribute === Attribute.HEADER && key.some((name) => namesCredential(name.toLowerCase()));

@@ -2,7 +2,7 @@
 import { type Inbound, MtlsMode } from '#proto/proxy';
 import { Attribute, type Condition, type Conditions, type RateLimit, type Rule } from '#proto/security';
 import { Algorithm, type Cluster, type Service, type Session } from '#proto/upstream';
-import { MASK, namesCredential } from '../../base/credentials.ts';
+import { comparesCredential, MASK } from '../../base/credentials.ts';
 import type { PolicyView } from '../../base/mesh-view.ts';
 import { groupBy } from '../compile/matching.ts';
 import { describeMatch, duration, present } from './describe-routes.ts';
@@ -10,9 +10,10 @@ import { describeMatch, duration, present } from './describe-routes.ts';
 /** `ATTRIBUTE_SOURCE_IP` is `source ip`. */
 export const wordsOf = (constant: string): string => constant.toLowerCase().split('_').slice(1).join(' ');
 
-function describeCondition({ attribute, key, values, negated }: Condition): string {
+function describeCondition(condition: Condition): string {
+  const { attribute, key, values, negated } = condition;
   if (attribute === Attribute.UNSPECIFIED) return 'a condition that Weft cannot evaluate';
-  const secret = attribute === Attribute.HEADER && key.some((name) => namesCredential(name.toLowerCase()));
+  const secret = comparesCredential(condition);
   const subject = present(wordsOf(attribute), key.join('.')).join(' ');
   return `${subject} is ${negated ? 'not ' : ''}${secret ? MASK : values.join(negated ? ' nor ' : ' or ')}`;
 }

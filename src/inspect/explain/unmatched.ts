@@ -7,6 +7,7 @@ import {
   type Conditions,
   type Rule,
 } from '#proto/security';
+import { comparesCredential, MASK } from '../../base/credentials.ts';
 import { getJoinedHeader } from '../../base/headers.ts';
 import type { ConnectionFacts } from '../../policy/authorization.ts';
 import { compileCondition, valueFor } from '../../policy/authorization/conditions.ts';
@@ -40,7 +41,7 @@ function faultOf(condition: Condition, subject: Subject): string | undefined {
   const { attribute, key, values, negated } = condition;
   const name = [attribute.replace('ATTRIBUTE_', '').replace('_', ' ').toLowerCase(), key.join('.')].join(' ').trim();
   const listed = values.slice(0, MAX_VALUES).join(', ') + (values.length > MAX_VALUES ? ', ...' : '');
-  return `${name} is ${seenBy(condition, subject)}, and must ${negated ? 'not ' : ''}match ${listed}`;
+  return `${name} is ${seenBy(condition, subject)}, and must ${negated ? 'not ' : ''}match ${comparesCredential(condition) ? MASK : listed}`;
 }
 
 function reasonFor(rule: Rule, subject: Subject): string {
