@@ -88,7 +88,11 @@ test('top takes over a terminal, and gives it back', needs('script'), async (t) 
 });
 
 test('the API gives away no credential', async () => {
-  mesh.write('session', [resource('SessionPolicy', 'cart', { host: 'cart', mode: 'BalancerCookie' })]);
+  const rules = [{ when: [{ key: 'request.headers[x-api-key]', values: [SECRET] }] }];
+  mesh.write('session', [
+    resource('SessionPolicy', 'cart', { host: 'cart', mode: 'BalancerCookie' }),
+    resource('AuthorizationPolicy', 'keys', { rules }),
+  ]);
   const routes = ['service?namespace=default&host=cart.default.svc.cluster.local', 'overview', 'snapshot', 'findings'];
   await eventually(async () => assert.match((await api(routes[0])).text, /pins callers by the cookie/));
   const explain = (headers: string[]) =>
@@ -98,7 +102,7 @@ test('the API gives away no credential', async () => {
       body: JSON.stringify({ from: 'client', url: 'http://cart/', headers }),
     });
   const explained = await explain(['x-note: 1']);
-  assert.equal(explained.json().verdict, 'allow');
+  assert.match(explained.text, /x-api-key is absent, and must match \[masked\]/);
   const all = [...(await Promise.all(routes.map(api))), explained].map(({ text }) => text).join();
   assert.match(all, /header x-api-key is \[masked\].*header authorization is \[masked\]/);
   assert.doesNotMatch(all, new RegExp(`${SECRET}|BEGIN|sessionToken`));

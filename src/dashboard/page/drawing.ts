@@ -112,7 +112,7 @@ function pathThrough(points: readonly Point[]): string {
 
 const loopAt = ({ x, y }: Point): string => `M${x + NODE.width - 52} ${y}c0 -22 32 -22 32 0`;
 
-/** On the link, and clear of the labels that are there already if that can be done. */
+/** On the link, and clear of the labels that are there already. Without such a place, it has only its tooltip. */
 function placeLabel(
   points: readonly Point[],
   stops: number[],
@@ -131,14 +131,17 @@ function placeLabel(
   );
   const isClear = ({ x, y }: Label): boolean =>
     taken.every(
-      (other) => Math.abs(other.y - y) > LABEL.height + 6 || Math.abs(other.x - x) > (other.width + width) / 2,
+      (other) => Math.abs(other.y - y) > LABEL.height + 2 || Math.abs(other.x - x) > (other.width + width) / 2,
     );
-  return candidates.find(isClear) ?? candidates[0];
+  return candidates.find(isClear);
 }
 
 function drawLabels(links: readonly Link[], layout: Layout): Child {
   const taken: Label[] = [];
-  return links.map((link) => {
+  // A short link has the fewest places to choose from, so it chooses first.
+  const lengthOf = (link: Link): number => layout.arcs.get(arcKey(link))?.length ?? 0;
+  const ordered = links.toSorted((a, b) => lengthOf(a) - lengthOf(b));
+  return ordered.map((link) => {
     const text = brief(link);
     const lock = link.security === 'mtls' ? LABEL.lock : 0;
     const width = text.length * LABEL.perCharacter + LABEL.padding + lock;

@@ -42,7 +42,7 @@ function arrivalEntries({ workload, endpoints, port, mtls, settings, outcome, un
 function branchCard({ host, port, subset, percent, forwarded, settings, outcome, workloads }: Branch): Child {
   const sent: Entry[] = forwarded ? [['sent as', h('code', {}, forwarded.authority + forwarded.path)]] : [];
   const rows = [...sent, ...settingEntries(settings), ...outcomeEntries(outcome), ...workloads.flatMap(arrivalEntries)];
-  return card(`${percent}% to ${subset ? `subset ${subset}` : host}`, `${host}:${port}`, entries(rows));
+  return card(`${percent}% to ${host}:${port}`, subset && `subset ${subset}`, entries(rows));
 }
 
 export function explanationOf(explanation: Explanation): Child {
