@@ -25,7 +25,10 @@ const subnet = `127.${randomInt(1, 255)}.${randomInt(0, 256)}.`;
 const source = fs.readFileSync(path.join(here, name, 'mesh.yaml'), 'utf8').replaceAll('127.0.81.', subnet);
 const resources = parseAllDocuments(source).map((document) => document.toJS());
 const find = (kind, name) => resources.find((each) => each.kind === kind && each.metadata.name === name);
-const proxy = { host: find('WorkloadEntry', 'client').spec.address, port: 15001 };
+const site = resources.find(({ kind }) => kind === 'Ingress')?.spec.rules[0].host;
+const proxy = site
+  ? { host: `${subnet}1`, port: 18080 }
+  : { host: find('WorkloadEntry', 'client').spec.address, port: 15001 };
 const directory = fs.mkdtempSync(path.join(os.tmpdir(), 'weft-example-'));
 const file = path.join(directory, 'mesh.yaml');
 
@@ -39,7 +42,7 @@ async function startApp({ metadata, spec }) {
   return [metadata.name, app];
 }
 
-/** One request through the client's sidecar. `answer` names the workload, or is the status of a failure. */
+/** One request through the gateway, or the client's sidecar. `answer` names the workload, or is the status of a failure. */
 async function call(url, headers = {}) {
   const request = http.get({ ...proxy, path: url, headers: { host: new URL(url).host, ...headers } });
   const [response] = await once(request, 'response');
@@ -75,6 +78,7 @@ function edit(kind, name, change) {
 
 fs.writeFileSync(file, source);
 const up = ['up', '-f', file, '--state', path.join(directory, 'state'), '--address', `${subnet}1`];
+if (site) up.push('--ingress', `${proxy.host}:${proxy.port}`);
 const mesh = spawn(process.execPath, [path.join(here, '../dist/weft.js'), ...up]);
 let log = '';
 mesh.stderr.on('data', (text) => (log = (log + text).slice(-4000)));
@@ -97,7 +101,7 @@ try {
   const { default: tour } = await import(pathToFileURL(path.join(here, name, 'tour.mjs')).href);
   await tour({ apps, call, repeat, show, until, edit });
   if (flags.includes('--stay')) {
-    const service = resources.find(({ kind }) => kind === 'Service').metadata.name;
+    const service = site ?? resources.find(({ kind }) => kind === 'Service').metadata.name;
     console.log(
       `\nTry:  curl -i -x ${proxy.host}:${proxy.port} http://${service}/\nEdit: ${file}\nCtrl-C stops the mesh.`,
     );

@@ -9,7 +9,8 @@ import { each, ITEM, NAMING_REVISION, text, valueOf, when } from './template.ts'
 
 const SECRETS = '/var/run/secrets/weft';
 const TOKEN_SECONDS = 12 * 3600;
-/** The gateway goes on serving while balancers learn that it is leaving, and then drains. */
+/** It goes on accepting connections for this long, while nodes and balancers learn that it is leaving. */
+const LEAVING_MS = 10_000;
 const GRACE_SECONDS = 60;
 
 export const gatewayName = (ingressClass: string, suffix: string): string => `weft-gateway-${ingressClass}${suffix}`;
@@ -41,6 +42,7 @@ const container = {
     { name: 'weft-metrics', containerPort: PORTS.status },
   ],
   readinessProbe: { ...ready, periodSeconds: 2, failureThreshold: 4 },
+  lifecycle: { preStop: { exec: { command: ['node', '-e', `setTimeout(() => {}, ${LEAVING_MS})`] } } },
   resources: valueOf('gateway.resources'),
   securityContext: CONTAINER_SECURITY,
   volumeMounts: [{ name: 'weft', mountPath: SECRETS, readOnly: true }],

@@ -47,5 +47,13 @@ describe('the traffic examples', { concurrency: 2 }, () => {
       'Its zone has recovered: search-eu-1 x20',
     ]));
 
+  test('ingress', () =>
+    assertPrints('ingress', [
+      'New visitors: shop-1 x\\d, shop-2 x\\d',
+      'One with a cookie: shop-. x10',
+      'The admin pages, from outside the office: HTTP 403 x10',
+      'Another host: HTTP 404 x10',
+    ]));
+
   test('an unknown name lists the examples', () => assert.rejects(run('nothing'), { code: 2, stderr: /canary\|/ }));
 });

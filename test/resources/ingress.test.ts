@@ -15,6 +15,7 @@ const annotated = (annotations: object, path = '/') => ingress('a', 'a.test', [[
 const CASES: [object, RegExp, string?][] = [
   [{ 'proxy-body-size': '8M', 'proxy-read-timeout': '30s', 'enable-cors': 'True', 'auth-realm': '' }, /^$/],
   [{ 'whitelist-source-range': '10.0.0.0/8,\n  ::1', 'enable-modsecurity': 'false' }, /^$/],
+  [{ 'auth-url': 'http://login:8080$request_uri', 'auth-signin': 'https://$http_host/in' }, /^$/],
   [{ 'proxy-body-size': 'big' }, /^error: Ingress default\/a: .*proxy-body-size"\]: "big" is not a size/],
   [{ 'whitelist-source-range': '10.0.0.0/33' }, /^error: .* an IP address or CIDR range$/],
   [{ 'auth-url': 'ftp://login' }, /^error: .* is not an http\(s\) URL$/],

@@ -1121,6 +1121,13 @@ spec:
             timeoutSeconds: 3
             periodSeconds: 2
             failureThreshold: 4
+          lifecycle:
+            preStop:
+              exec:
+                command:
+                  - "node"
+                  - "-e"
+                  - "setTimeout(() => {}, 10000)"
           resources: {{ toJson $v.gateway.resources }}
           securityContext:
             allowPrivilegeEscalation: false

@@ -21,7 +21,9 @@ const BLIND_TO_PASSTHROUGH = [
   'limit-rpm',
   'limit-connections',
 ] as const;
-const FIXED_VARIABLES = ['host', 'server_name', 'namespace', 'service_name', 'service_port', 'ingress_name'];
+/** A gateway reads each of these as the host that matched. */
+const HOST_VARIABLES = ['host', 'http_host', 'best_http_host', 'server_name'];
+const FIXED_VARIABLES = [...HOST_VARIABLES, 'namespace', 'service_name', 'service_port', 'ingress_name'];
 
 export interface IngressReading {
   readonly given: Partial<Settings>;
@@ -38,12 +40,16 @@ export const classOf = ({ spec, metadata }: Ingress): string =>
 export const isRegexPath = (given: Partial<Settings>, path: string): boolean =>
   given['use-regex'] === true || (given['rewrite-target'] ?? path) !== path;
 
-/** The variables that have a say in which server an URL names. */
-export const authorityVariables = (url: string): string[] => variablesIn(/\/\/([^/?#]*)/.exec(url)?.[1] ?? '');
+/** It ends where the path begins, which may be a variable. */
+export const authorityOf = (url: string): string =>
+  /\/\/(.*?)(?:[/?#]|\$\{?(?:request_|document_)?uri\b|$)/.exec(url)?.[1] ?? '';
+
+export const namesOwnHost = (url: string): boolean =>
+  variablesIn(authorityOf(url)).some((name) => HOST_VARIABLES.includes(name));
 
 /** With these, a client could choose the server that vouches for it. */
 export const letsClientChoose = (url: string): boolean =>
-  authorityVariables(url).some((name) => !FIXED_VARIABLES.includes(name));
+  variablesIn(authorityOf(url)).some((name) => !FIXED_VARIABLES.includes(name));
 
 function* crossCheck(given: Partial<Settings>, guards: IngressReading['guards'], namespace: string): Generator<Remark> {
   const lacks = (key: SettingName): boolean => !guards.has(key);

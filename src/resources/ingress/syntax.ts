@@ -105,6 +105,7 @@ export const url = templated(
   matching('an http(s) URL', (text) => {
     const sample = text
       .replace(/^\$scheme:/, 'http:')
+      .replace(/\$\{?(?:request_|document_)?uri\b\}?/, '/')
       .replace(/:\$\w+/g, ':1')
       .replace(/\$\{?(\w+)\}?/g, '$1');
     return /^https?:\/\/[^\s/?#@\\]+(?:[/?#]\S*)?$/.test(sample) && URL.canParse(sample);

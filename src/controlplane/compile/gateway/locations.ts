@@ -3,7 +3,7 @@ import { ClientLimits, ExternalAuth, Location, SourceRanges } from '#proto/gatew
 import { BackendSettings, Destination } from '#proto/routing';
 import { RateLimit } from '#proto/security';
 import { candidateHosts, canonicalHost } from '../../../base/host-names.ts';
-import { authorityVariables } from '../../../resources/ingress/ingress.ts';
+import { authorityOf, namesOwnHost } from '../../../resources/ingress/ingress.ts';
 import type { Settings } from '../../../resources/ingress/settings.ts';
 import { qualifiedName } from '../../store/table.ts';
 import { referredService } from '../catalog.ts';
@@ -51,14 +51,15 @@ function limitsOf({ settings, ingress }: Member): ClientLimits | undefined {
 
 /** The service of the mesh that an URL names, if any. */
 function authorizerOf({ mesh, owner }: Scope, namespace: string, url: string): Destination | undefined {
-  const [, scheme, name = '', port] = /^(https?):\/\/([\w.-]+)(?::(\d+))?(?:[/?#]|$)/.exec(url) ?? [];
+  const [, name = '', port] = /^([\w.-]+)(?::(\d+))?$/.exec(authorityOf(url)) ?? [];
   const [service] = candidateHosts(canonicalHost(name), namespace, mesh.dnsDomain)
     .filter((host) => host.endsWith(`.svc.${mesh.dnsDomain}`) && !host.startsWith('*'))
     .flatMap((host) => referredService(mesh, owner.caller, host) ?? []);
   if (!service || service.parts[0].external) return undefined;
   // The mesh knows where the service's endpoints are, and their certificates are commonly self-signed.
-  const backend =
-    scheme === 'https' ? BackendSettings.create({ tls: { sni: name, insecureSkipVerify: true } }) : undefined;
+  const backend = url.startsWith('https:')
+    ? BackendSettings.create({ tls: { sni: name, insecureSkipVerify: true } })
+    : undefined;
   return Destination.create({ host: service.host, port: Number(port ?? (backend ? 443 : 80)), weight: 1, backend });
 }
 
@@ -93,7 +94,7 @@ function externalAuthOf(scope: Scope, { settings, namespace }: Member): External
 function loginOf(scope: HostScope, member: Member): Partial<Location> {
   const { settings, namespace } = member;
   const externalAuth = externalAuthOf(scope, member);
-  if (scope.host === ANY_HOST && authorityVariables(externalAuth?.url ?? '').includes('host'))
+  if (scope.host === ANY_HOST && namesOwnHost(externalAuth?.url ?? ''))
     return { unavailable: 'auth-url: in a rule without a host, $host would let a client choose the server' };
   const reference = settings['auth-type'] && settings['auth-secret'];
   if (!reference) return { externalAuth };
