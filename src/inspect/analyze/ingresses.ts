@@ -3,6 +3,7 @@ import { ingressClassNamed } from '../../controlplane/compile/gateway/identity.t
 import { closedBecause, duplicatePaths, ownerOfIngress } from '../../controlplane/compile/gateway/review.ts';
 import { classOf, type Ingress, mayBeOurs } from '../../resources/ingress/ingress.ts';
 import type { IngressBackend } from '../../resources/ingress/spec.ts';
+import type { ServicePort } from '../../resources/kinds/service.ts';
 import type { Path } from '../../resources/schema/notes.ts';
 import type { Survey } from './survey.ts';
 
@@ -15,7 +16,7 @@ function checkBackend(survey: Survey, ingress: Ingress, { service }: IngressBack
   const id = `Service ${namespace}/${service.name}`;
   if (!found)
     return survey.report('unknown-host', place, `there is no ${id}`, 'Create it: until then these requests get 503.');
-  const { ports = [80, 443].map((port) => ({ port, name: undefined })) } = found.spec;
+  const ports: ServicePort[] = found.spec.ports ?? [{ port: 80 }, { port: 443 }];
   if (!ports.some((port) => (name ? port.name === name : port.port === number)))
     survey.report('missing-port', place, `${id} has no port ${name || number}`, "Name one of the Service's own ports.");
 }
