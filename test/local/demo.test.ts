@@ -17,7 +17,9 @@ for (const flags of [[], ['--single-address']]) {
     assert.match(demo.stdout, /Orders, as shown to spiffe:\/\/cluster.local\/ns\/shop\/sa\/storefront/);
     assert.match(demo.stdout, /tester":\s+v2: 40\n/);
     assert.match(demo.stdout, /crawler -> catalog: 200 OK\s+crawler -> orders: 403 RBAC: access denied/);
-    assert.equal(new Set(demo.stdout.match(/(?<=http:\/\/)127[\d.]+/g)).size, flags.length > 0 ? 1 : 5);
+    assert.equal(new Set(demo.stdout.match(/(?<=http:\/\/)127[\d.]+/g)).size, flags.length > 0 ? 1 : 6);
+    const [dashboard] = await demo.printed(/http:\S+:15014\//);
+    assert.match(shell(`curl -s ${dashboard}`), /<title>Weft/);
 
     const [front, tester, crawler] = demo.stdout.match(/(?<=^ +)curl .*/gm) ?? [];
     assert.match(shell(front), /^Catalog v[12]\n/);
