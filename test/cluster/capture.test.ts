@@ -57,12 +57,14 @@ test('under STRICT, the proxy routes by original destination', (t) =>
       service('db', { clusterIP: 'None', ports }),
       resource('v1', 'Service', 'alias', { type: 'ExternalName', externalName: `server.${domain}` }),
       pod('server', [serving()], { annotations }),
+      pod('edge', [serving()], { annotations: { 'traffic.sidecar.istio.io/includeInboundPorts': '' } }),
       pod('plain', [serving()], { labels: OUTSIDE }),
       replicated('StatefulSet', 'db', 2, [serving()], { serviceName: 'db', podManagementPolicy: 'Parallel' }),
     );
     await Promise.all([
       namespace.waitFor('pod/server'),
       namespace.waitFor('pod/plain'),
+      namespace.waitFor('pod/edge'),
       namespace.rolledOut('statefulset/db'),
     ]);
     const { items } = await namespace.get('pods');
@@ -97,6 +99,8 @@ test('under STRICT, the proxy routes by original destination', (t) =>
       ['a Service outside the mesh', 'db-0', 'http://plain', { pod: 'plain' }],
       ['a pod outside the mesh', 'db-0', `http://${ip.plain}:8081`, { pod: 'plain' }],
       ['a ServiceEntry, which only the DNS proxy knows', 'db-0', 'http://billing.example', { pod: 'plain' }],
+      ['from an outbound-only sidecar', 'edge', 'http://server', { pod: 'server', caller }],
+      ['to an outbound-only sidecar', 'db-0', `http://${ip.edge}:8080`, { pod: 'edge' }],
       ['an excluded inbound port, from outside', 'plain', `http://${ip.server}:8082`, { pod: 'server' }],
     ];
     for (const [name, from, url, reply] of calls)
