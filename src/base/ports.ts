@@ -9,3 +9,9 @@ export const PORTS = {
   health: 15021,
   dns: 15053,
 } as const;
+
+/** Moves every port of a local workload's sidecar, so that several can share an address. */
+export const PORT_OFFSET_ANNOTATION = 'weft.mesh/port-offset';
+export const MAX_PORT_OFFSET = 65535 - Math.max(...Object.values(PORTS));
+
+export const isPortOffset = (text: string): boolean => /^\d+$/.test(text) && Number(text) <= MAX_PORT_OFFSET;

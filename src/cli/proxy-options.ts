@@ -1,8 +1,8 @@
 // What `weft sidecar` and `weft gateway` have in common.
 import { type Command, InvalidArgumentError } from 'commander';
-import { isPort, joinHostPort } from '../base/address.ts';
+import { joinHostPort } from '../base/address.ts';
 import { type LogLevel, createLogger } from '../base/log.ts';
-import { PORTS } from '../base/ports.ts';
+import { isPortOffset } from '../base/ports.ts';
 import type { IdentityOptions } from '../proxy/control/identity.ts';
 import { LogFile } from '../proxy/telemetry/log-file.ts';
 import { hostPortArgument, ipArgument, logLevelOption } from './options.ts';
@@ -18,7 +18,7 @@ export interface ProxyFlags {
 }
 
 function offsetArgument(text: string): number {
-  if (/^\d+$/.test(text) && isPort(PORTS.dns + Number(text))) return Number(text);
+  if (isPortOffset(text)) return Number(text);
   throw new InvalidArgumentError('It is not a number that keeps every port below 65536.');
 }
 

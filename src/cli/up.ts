@@ -4,11 +4,12 @@ import { GATEWAY_LABEL } from '../base/gateway-labels.ts';
 import { createLogger } from '../base/log.ts';
 import { tokenFile } from '../controlplane/ca/local-tokens.ts';
 import { openState, rootCertFile } from '../controlplane/ca/state.ts';
+import { PORTS } from '../base/ports.ts';
 import { FileSource } from '../controlplane/sources/files.ts';
 import { workloadOfEntry } from '../controlplane/store/workload.ts';
 import type { IngressAddresses } from '../local/ingress.ts';
 import { LocalMesh } from '../local/mesh.ts';
-import { PORT_OFFSET_ANNOTATION, type SidecarPlan } from '../local/placement.ts';
+import type { SidecarPlan } from '../local/placement.ts';
 import type { ResourceOf } from '../resources/resource.ts';
 import { addMeshOptions, type MeshFlags } from './mesh-options.ts';
 import { filesOption, ipPortArgument } from './options.ts';
@@ -31,8 +32,7 @@ function planOf({ metadata, spec }: ResourceOf<'WorkloadEntry'>): SidecarPlan | 
   } = workloadOfEntry(metadata, spec, true);
   if (!address || sidecarPort === 0) return undefined;
   const { namespace, name } = metadata;
-  // Read as written, so that the mesh can refuse an offset that makes no sense.
-  const portOffset = Number(metadata.annotations[PORT_OFFSET_ANNOTATION] ?? 0);
+  const portOffset = sidecarPort - PORTS.inbound;
   return { namespace, name, serviceAccount, address, portOffset, gateway: GATEWAY_LABEL in labels };
 }
 

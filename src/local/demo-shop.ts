@@ -5,15 +5,9 @@ import { parseAllDocuments } from 'yaml';
 import { formatIp, joinHostPort, parseIp } from '../base/address.ts';
 import { InputError } from '../base/errors.ts';
 import type { Logger } from '../base/log.ts';
+import { PORT_OFFSET_ANNOTATION } from '../base/ports.ts';
 import { Child } from './child.ts';
-import {
-  CONTROL_PLANE_PORTS,
-  type Place,
-  PORT_OFFSET_ANNOTATION,
-  PORT_OFFSET_STEP,
-  portsOf,
-  proxyOf,
-} from './placement.ts';
+import { CONTROL_PLANE_PORTS, type Place, PORT_OFFSET_STEP, portsOf, proxyOf } from './placement.ts';
 import { assertBindable, availability, untilReady } from './probes.ts';
 import { meshEnvironment } from './run-command.ts';
 

@@ -1,7 +1,7 @@
 import { joinHostPort } from '../base/address.ts';
 import { InputError } from '../base/errors.ts';
 import type { Logger } from '../base/log.ts';
-import { PORTS } from '../base/ports.ts';
+import { PORT_OFFSET_ANNOTATION, PORTS } from '../base/ports.ts';
 import { checkResource } from '../resources/check.ts';
 import { formatProblem, isError } from '../resources/problem.ts';
 import { type Resource, resourceId, type ResourceOf } from '../resources/resource.ts';
@@ -10,16 +10,7 @@ import { claimState } from './control-socket.ts';
 import { ingressWorkload } from './ingress.ts';
 import { type JoinRequest, type Membership, serveJoin } from './join.ts';
 import { controlPlaneArgs, type LaunchOptions, sidecarArgs } from './launch.ts';
-import {
-  admit,
-  CONTROL_PLANE_PORTS,
-  nameOf,
-  pickPlace,
-  type Place,
-  PORT_OFFSET_ANNOTATION,
-  proxyOf,
-  type SidecarPlan,
-} from './placement.ts';
+import { admit, CONTROL_PLANE_PORTS, nameOf, pickPlace, type Place, proxyOf, type SidecarPlan } from './placement.ts';
 import { assertBindable, untilReady } from './probes.ts';
 import { changeBetween, type Resources } from './relay.ts';
 import { Sidecars } from './sidecars.ts';

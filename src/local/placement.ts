@@ -1,16 +1,14 @@
 // Which sidecar listens where.
 import { joinHostPort } from '../base/address.ts';
 import { InputError } from '../base/errors.ts';
-import { PORTS } from '../base/ports.ts';
+import { MAX_PORT_OFFSET, PORT_OFFSET_ANNOTATION, PORTS } from '../base/ports.ts';
 import { availability } from './probes.ts';
 
-export const PORT_OFFSET_ANNOTATION = 'weft.mesh/port-offset';
 /** Between sidecars that share an address. */
 export const PORT_OFFSET_STEP = 100;
 
 const SIDECAR_PORTS = [PORTS.outbound, PORTS.inbound, PORTS.status, PORTS.health];
 export const CONTROL_PLANE_PORTS = [PORTS.controlPlane, PORTS.admin];
-const MAX_PORT_OFFSET = 65535 - Math.max(...Object.values(PORTS));
 const LAST_HOST = 254;
 
 export interface Place {
@@ -52,9 +50,7 @@ export function admit(
   for (const plan of plans) {
     const entry = `WorkloadEntry ${nameOf(plan)}`;
     const contested = listenersOf(plan).find((listener) => owners.has(listener));
-    if (!Number.isInteger(plan.portOffset) || plan.portOffset < 0 || plan.portOffset > MAX_PORT_OFFSET) {
-      problems.push(`${entry}: the annotation ${PORT_OFFSET_ANNOTATION} must be a number from 0 to ${MAX_PORT_OFFSET}`);
-    } else if (contested) {
+    if (contested) {
       problems.push(
         `${entry} and ${owners.get(contested)} both need ${contested}. ` +
           `Give it another address, or another ${PORT_OFFSET_ANNOTATION} annotation.`,

@@ -1,5 +1,6 @@
 // Kubernetes' ObjectMeta, and the annotations that mean something to the mesh.
 import { z } from 'zod';
+import { isPortOffset, MAX_PORT_OFFSET, PORT_OFFSET_ANNOTATION } from '../base/ports.ts';
 import { readElbAnnotations } from './elb-annotations.ts';
 import { checkIngressConfig, isIngressConfig } from './ingress/config-map.ts';
 import { checkIngress } from './ingress/ingress.ts';
@@ -76,6 +77,9 @@ function* checkAnnotations(resource: Resource): Generator<AnnotationFinding> {
   if (resource.kind === 'Service') {
     for (const { annotation, message } of readElbAnnotations(annotations).problems)
       yield ['error', annotation, message];
+  }
+  if (resource.kind === 'WorkloadEntry' && !isPortOffset(annotations[PORT_OFFSET_ANNOTATION] ?? '0')) {
+    yield ['error', PORT_OFFSET_ANNOTATION, `must be a number from 0 to ${MAX_PORT_OFFSET}`];
   }
   if (resource.kind !== 'DestinationRule') return;
   for (const [key, value] of Object.entries(annotations)) {

@@ -51,7 +51,7 @@ test('so is a port that another process has', async (t) => {
 
 test('sidecars share an address only if none of their ports meet', () => {
   const plan = (name, portOffset) => ({ namespace: 'n', name, serviceAccount: 's', address: '127.0.0.1', portOffset });
-  const plans = [plan('a', 0), plan('b', 0), plan('c', 1), plan('d', 100), plan('e', 11), plan('f', 50_520)];
+  const plans = [plan('a', 0), plan('b', 0), plan('c', 1), plan('d', 100), plan('e', 11)];
   const { admitted, problems } = admit(plans, '127.0.0.1');
   assert.deepEqual(admitted, [plans[0], plans[3]]);
   assert.deepEqual(
@@ -60,7 +60,6 @@ test('sidecars share an address only if none of their ports meet', () => {
       'WorkloadEntry n/b and WorkloadEntry n/a both need 127.0.0.1:15001',
       'WorkloadEntry n/c and WorkloadEntry n/a both need 127.0.0.1:15021',
       'WorkloadEntry n/e and the control plane both need 127.0.0.1:15012',
-      'WorkloadEntry n/f: the annotation weft.mesh/port-offset must be a number from 0 to 50482',
     ],
   );
 });

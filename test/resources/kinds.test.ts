@@ -60,6 +60,7 @@ for (const [kind, spec] of ACCEPTED) {
 
 const REFUSED: [string[], string][] = [
   [http(`${TO}, timout: 1s`), 'http[0].timout: unknown field; did you mean "timeout"?'],
+  [http(`${TO}, rewrite: {authority: a b}`), 'rewrite.authority: "a b" is not a host'],
   [http(`${TO}, timout: null`), 'timout: unknown field'],
   [http(`${TO}, constructor: 1`), 'constructor: unknown field'],
   [http(`${TO}, timeout: 5`), 'timeout: must be a string, not the number 5'],
@@ -225,4 +226,14 @@ test('elb annotations give their timeout in minutes, within the range of the mod
   assert.equal(affinity('APP_COOKIE', '{"app_cookie_name":"sid"}').affinity?.applicationCookie, 'sid');
   assert.match(affinity('SOURCE_IP', '{"persistence_timeout":"61"}').problems[0]?.message ?? '', /1 to 60 minutes/);
   assert.match(affinity('APP_COOKIE').problems[0]?.message ?? '', /app_cookie_name/);
+});
+
+test('a port offset must keep every port in range', () => {
+  const errorsWith = (offset) => {
+    const entry = object('WorkloadEntry', { address: '127.0.0.1' });
+    return problemsOf({ ...entry, metadata: { name: 'a', annotations: { 'weft.mesh/port-offset': offset } } });
+  };
+  assert.deepEqual(errorsWith('100'), []);
+  for (const offset of ['-1', '1.5', 'ten', '60000'])
+    assert.match(errorsWith(offset).join(), /must be a number from 0 to/);
 });

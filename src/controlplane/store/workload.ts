@@ -1,8 +1,8 @@
 import type { Locality } from '#proto/common';
 import type { ScrapeTarget } from '#proto/telemetry';
-import { canonicalAddress, isLoopback4, isPort } from '../../base/address.ts';
+import { canonicalAddress, isLoopback4 } from '../../base/address.ts';
 import { GATEWAY_LABEL } from '../../base/gateway-labels.ts';
-import { PORTS } from '../../base/ports.ts';
+import { PORT_OFFSET_ANNOTATION, PORTS } from '../../base/ports.ts';
 import { scrapeTargetOf } from '../../base/scrape-target.ts';
 import type { WorkloadEntrySpec } from '../../resources/kinds/workload-entry.ts';
 import type { Metadata } from '../../resources/resource.ts';
@@ -10,7 +10,6 @@ import type { Metadata } from '../../resources/resource.ts';
 const TLS_MODE_LABEL = 'security.istio.io/tlsMode';
 const INJECT_LABEL = 'sidecar.istio.io/inject';
 const LOCALITY_LABEL = 'istio-locality';
-const PORT_OFFSET_ANNOTATION = 'weft.mesh/port-offset';
 
 type RecordMetadata = Pick<Metadata, 'name' | 'namespace' | 'creationTimestamp'>;
 
@@ -108,12 +107,12 @@ export function workloadOfEntry(metadata: Metadata, spec: WorkloadEntrySpec, loc
   const workload = workloadOfSpec(metadata, { ...spec, labels: { ...spec.labels, ...metadata.labels } });
   if (!local || !isLoopback4(spec.address ?? '')) return workload;
   if (spec.labels?.[INJECT_LABEL] === 'false') return { ...workload, meshed: false };
-  const shifted = PORTS.inbound + Number(metadata.annotations[PORT_OFFSET_ANNOTATION] ?? 0);
+  const sidecarPort = PORTS.inbound + Number(metadata.annotations[PORT_OFFSET_ANNOTATION] ?? 0);
   return {
     ...workload,
     meshed: true,
     serviceAccount: workload.serviceAccount || 'default',
-    sidecarPort: isPort(shifted) ? shifted : PORTS.inbound,
+    sidecarPort,
     // A local gateway shares its address with the control plane, and perhaps with applications.
     ...(GATEWAY_LABEL in workload.labels && { hostNetwork: true }),
     metrics: scrapeTargetOf((field) => metadata.annotations[`prometheus.io/${field}`]),

@@ -63,6 +63,9 @@ const noControls: TextCheck = (value) =>
   /[^\t\x20-\x7e\x80-\uffff]/.test(value) ? 'must not contain control characters' : undefined;
 /** Text that ends up in a request line or a header. */
 const wireText = text(noControls);
+const authority = text(
+  expecting('a host, with or without a port', (value) => /^[\x21-\x7e]*$/.test(value) && !/[/?#@\\]/.test(value)),
+);
 
 /** The escapes, variables and lone signs among a value's `%`. */
 const percentParts = (value: string): string[] => value.match(/%%|%[^%(]+(?:\([^)]{0,256}\)[^%]{0,256})?%|%/g) ?? [];
@@ -101,7 +104,7 @@ const redirect = ruled(
   fields({
     uri: wireText,
     prefixRewrite: wireText,
-    authority: wireText,
+    authority,
     scheme: textOrEmpty(expecting('"http" or "https"', (scheme) => /^https?$/.test(scheme))),
     port: portOrZero,
     derivePort: z.enum(['FROM_PROTOCOL_DEFAULT', 'FROM_REQUEST_PORT']),
@@ -127,7 +130,7 @@ const directResponse = fields({
 const rewrite = ruled(
   fields({
     uri: wireText,
-    authority: wireText,
+    authority,
     uriRegexRewrite: z.object({ match: text(regexProblem), rewrite: text(noControls, filled) }),
   }),
   atMostOne('uri', 'uriRegexRewrite'),
