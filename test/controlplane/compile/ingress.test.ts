@@ -195,6 +195,16 @@ const SHAPES: Record<string, [object[], string]> = {
 for (const [name, [objects, want]] of Object.entries(SHAPES))
   test(name, () => assertShape(edgeOf(objects).host('a.test'), want));
 
+test("a closed Ingress's check of client certificates still guards its host", () => {
+  const roots = secret('roots', { 'ca.crt': '-----BEGIN X-----' });
+  const trusted = (annotations: object) =>
+    edgeOf([roots, site('a', ROOT), site('b', [['/b', 'api']], annotations)]).host('a.test', 8443).tls.client
+      .caCertificates;
+  assert.equal(trusted({ 'auth-tls-secret': 'roots', 'auth-snippet': 'x' }), '-----BEGIN X-----');
+  assert.equal(trusted({ 'auth-tls-secret': 'other/roots' }), '');
+  assert.equal(trusted({ 'auth-tls-secret': 'roots', 'auth-tls-match-cn': '(' }), '');
+});
+
 test('a real host wins over an alias, and www redirects', () => {
   const { host } = edgeOf([
     site('a', ROOT, { 'server-alias': 'b.test, c.test', 'from-to-www-redirect': 'true' }),

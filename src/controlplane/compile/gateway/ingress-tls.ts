@@ -38,20 +38,23 @@ const lists = (hosts: readonly string[] = [], host: string): boolean =>
 export const asksForTls = ({ ingress, settings }: Member, host: string): boolean =>
   settings['ssl-passthrough'] || (ingress.spec.tls ?? []).some(({ hosts }) => lists(hosts, host));
 
-/** The oldest Ingress's that is valid for the host, and first those that list it. */
+/** The oldest Ingress's that is valid for the host, and first those that list it. The catch-all has none. */
 export function certificatesFor(mesh: Mesh, members: readonly Member[], host: string): string[] {
   const secrets = members.flatMap(({ ingress, namespace }) =>
     (ingress.spec.tls ?? [])
       .toSorted((a, b) => Number(lists(b.hosts, host)) - Number(lists(a.hosts, host)))
       .flatMap((entry) => (entry.secretName ? [secretName(namespace, entry.secretName)] : [])),
   );
-  const found = host === ANY_HOST ? secrets[0] : secrets.find((secret) => certifies(mesh, secret, host));
+  const found = host === ANY_HOST ? undefined : secrets.find((secret) => certifies(mesh, secret, host));
   return found === undefined ? [] : [found];
 }
 
-function clientValidationOf(mesh: Mesh, { settings, namespace, refusal }: Member): ClientValidation | undefined {
+/** Also for an Ingress that is closed, since the others of its host may count on its check. */
+function clientValidationOf(mesh: Mesh, { settings, namespace, guards, given }: Member): ClientValidation | undefined {
   const [reference, mode] = [settings['auth-tls-secret'], settings['auth-tls-verify-client']];
-  if (!reference || mode === 'off' || refusal !== undefined) return undefined;
+  if (!guards.has('auth-tls-secret') || mode === 'off') return undefined;
+  const isUnreadable = [...guards.keys()].some((key) => key.startsWith('auth-tls-') && !(key in given));
+  if (!reference || isUnreadable || (reference.namespace ?? namespace) !== namespace) return ClientValidation.create();
   return ClientValidation.create({
     mode: MODES[mode],
     ...trustIn(secretData(mesh, secretName(namespace, reference.name))),
@@ -74,7 +77,7 @@ export function settleClients(mesh: Mesh, all: readonly Member[]): { client?: Cl
   const wishes = all.map((member) => (member.given.canary ? undefined : clientValidationOf(mesh, member)));
   const client = wishes.find(Boolean);
   const members = all.map((member, i) => {
-    const own = wishes[i];
+    const own = member.refusal === undefined ? wishes[i] : undefined;
     if (own?.caCertificates === '')
       return { ...member, refusal: 'auth-tls-secret: there is no such Secret with PEM in ca.crt' };
     if (!own || isDeepStrictEqual(demandsOf(own), demandsOf(client))) return member;

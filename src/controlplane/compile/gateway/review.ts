@@ -1,14 +1,16 @@
 // What there is to say about an Ingress among the others. The webhook, the events and `weft analyze` all ask here.
+import { identityKey } from '../../../base/tracking.ts';
 import { classOf, type Ingress, readIngress } from '../../../resources/ingress/ingress.ts';
 import type { Finding } from '../../../resources/problem.ts';
 import { resourceId } from '../../../resources/resource.ts';
 import { quote } from '../../../resources/schema/rules.ts';
 import { oldestFirst } from '../../store/table.ts';
+import { groupBy } from '../matching.ts';
 import type { Mesh } from '../mesh.ts';
 import type { Scope } from './backends.ts';
 import { ANY_HOST, hostsOf, type IngressClass, ingressesNamed, servedClasses } from './identity.ts';
 import { ingressHost } from './ingress-hosts.ts';
-import { keyOfRule, memberOf, rulesOf } from './member.ts';
+import { keyOfRule, memberOf, type Rule, rulesOf } from './member.ts';
 
 /** Nothing if no gateway takes it. */
 export const ownerOfIngress = (mesh: Mesh, ingress: Ingress): IngressClass | undefined =>
@@ -17,21 +19,32 @@ export const ownerOfIngress = (mesh: Mesh, ingress: Ingress): IngressClass | und
 export const ownFindings = ({ settings }: IngressClass, ingress: Ingress): readonly Finding[] =>
   readIngress(ingress, settings['strict-validate-path-type']).findings;
 
-/** Its paths that one of the `rivals` has too. A canary competes only with canaries. */
-export function duplicatePaths({ mesh, owner }: Scope, ingress: Ingress, rivals: 'older' | 'all'): Finding[] {
-  const { canary = false } = readIngress(ingress).given;
-  const isRival = (other: Ingress): boolean =>
-    resourceId(other) !== resourceId(ingress) &&
-    (readIngress(other).given.canary ?? false) === canary &&
-    (rivals === 'all' || oldestFirst(other, ingress) < 0);
+const keyOfClaim = (canary: boolean | undefined, rule: Pick<Rule, 'type' | 'path'>): string =>
+  `${canary ?? false} ${keyOfRule(rule)}`;
+
+/** Who has each path of a host, oldest first. A canary competes only with canaries. */
+function claimsOn({ mesh, owner }: Scope, host: string): Map<string, Rule[]> {
+  return mesh.shared(`claims ${identityKey(owner)} ${host}`, () => {
+    const members = ingressesNamed(mesh, owner, host).flatMap((ingress) => memberOf(ingress, owner) ?? []);
+    const keyOf = (rule: Rule): string => keyOfClaim(rule.member.given.canary, rule);
+    const groups = groupBy(
+      members.flatMap((member) => rulesOf(member, host)),
+      keyOf,
+    );
+    return new Map(groups.map((group) => [keyOf(group[0]), group]));
+  });
+}
+
+/** Its paths that one of the `rivals` has too. */
+export function duplicatePaths(scope: Scope, ingress: Ingress, rivals: 'older' | 'all'): Finding[] {
+  const { canary } = readIngress(ingress).given;
+  const isRival = ({ member: { ingress: other } }: Rule): boolean =>
+    resourceId(other) !== resourceId(ingress) && (rivals === 'all' || oldestFirst(other, ingress) < 0);
   return (ingress.spec.rules ?? []).flatMap((rule, i) => {
     const host = rule.host || ANY_HOST;
-    const members = ingressesNamed(mesh, owner, host)
-      .filter(isRival)
-      .flatMap((other) => memberOf(other, owner) ?? []);
-    const taken = members.flatMap((member) => rulesOf(member, host));
+    const claims = claimsOn(scope, host);
     return (rule.http?.paths ?? []).flatMap(({ path, pathType }, j): Finding[] => {
-      const first = taken.find((other) => keyOfRule(other) === keyOfRule({ type: pathType, path: path || '/' }));
+      const first = claims.get(keyOfClaim(canary, { type: pathType, path: path || '/' }))?.find(isRival);
       const message =
         first && `${resourceId(first.member.ingress)} already has ${quote(first.path)} of the host ${host}`;
       return message ? [{ severity: 'error', path: ['spec', 'rules', i, 'http', 'paths', j, 'path'], message }] : [];
