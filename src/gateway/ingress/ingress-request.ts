@@ -78,7 +78,7 @@ export class IngressRequest implements ResponseEditor {
   replaces(head: ResponseHead): boolean {
     const { exchange } = this.#relay;
     const { record } = exchange;
-    if (head.status === 503 && record.flags & BACKEND_FAILED) head.status = record.status = 502;
+    if (head.status === 503 && (record.flags & BACKEND_FAILED || record.failedAfar)) head.status = record.status = 502;
     const errors = this.#location?.config.customErrors;
     if (!errors?.statuses.includes(head.status) || record.grpc) return false;
     const { backends } = this.#entrance.context;

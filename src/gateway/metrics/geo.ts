@@ -10,7 +10,7 @@ const BASE32 = '0123456789bcdefghjkmnpqrstuvwxyz';
 /** A cell of about 5 km. The database knows no better. */
 const GEOHASH_LENGTH = 5;
 
-export function geohash(latitude: number, longitude: number): string {
+function geohash(latitude: number, longitude: number): string {
   // Each bit halves the range of one axis, longitude first.
   const fractions = [(longitude + 180) / 360, (latitude + 90) / 180];
   let hash = '';

@@ -139,6 +139,7 @@ export class Forwarding implements Waiter, ResponseHandler {
     if (wanted && this.#retry(host.endpoint.mtls ? farFailure : undefined)) return;
 
     this.#responding = true;
+    if (farFailure && host.endpoint.mtls) this.#requester.record.failedAfar = true;
     this.#releaseRetrySlot();
     this.#tryAlarm?.clear();
     this.#requester.body?.forget();

@@ -109,6 +109,8 @@ export class RequestRecord extends TrafficRecord {
   status = 0;
   grpcStatus: number | undefined = undefined;
   attempts = 0;
+  /** The response is that of a far proxy which could not reach its application. */
+  failedAfar = false;
   session: SessionOutcome | undefined = undefined;
   /** Present if the request is sampled. */
   span: TraceContext | undefined = undefined;
