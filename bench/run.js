@@ -3,6 +3,7 @@ import fs from 'node:fs';
 import { parseArgs } from 'node:util';
 import { configuration } from './suites/configuration.js';
 import { controlPlane } from './suites/control-plane.js';
+import { gateway, ingresses } from './suites/gateway.js';
 import { pairs } from './suites/pairs.js';
 import { traffic } from './suites/traffic.js';
 import { startBackends } from './support/backend.js';
@@ -11,7 +12,7 @@ import { cleanUp } from './support/lab.js';
 import { formatTable } from './support/table.js';
 import { describeMachine, requireTools } from './support/tools.js';
 
-const SUITES = { pairs, traffic, configuration, 'control-plane': controlPlane };
+const SUITES = { pairs, traffic, configuration, 'control-plane': controlPlane, gateway, ingresses };
 
 async function main() {
   const options = { rounds: { type: 'string', default: '3' }, json: { type: 'string' } };

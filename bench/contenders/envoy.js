@@ -1,6 +1,6 @@
 // Envoy does a mesh's work: identity checks, RBAC, request ids, the client-certificate header, retries and stats.
 // It runs none of Istio's own filters, which favours it.
-import { SERVICES, takeAddresses } from '../support/backend.js';
+import { GATEWAY_PORT, SERVICES, gatewayAt, takeAddresses } from '../support/backend.js';
 import { ISSUER, JWKS, identityOf } from '../support/credentials.js';
 import { PROXY_CORE, launch, listening, stop, write } from '../support/lab.js';
 
@@ -111,8 +111,15 @@ function inbound({ server, jwt }, [name, { port, protocol }], i) {
   };
 }
 
-async function startSide(side, settings, host, port) {
-  const parts = Object.entries(SERVICES).map((service, i) => side(settings, service, i));
+function startSide(side, settings, host, port) {
+  return start(
+    Object.entries(SERVICES).map((service, i) => side(settings, service, i)),
+    host,
+    port,
+  );
+}
+
+async function start(parts, host, port) {
   const static_resources = {
     listeners: parts.map((part) => part.listener),
     clusters: parts.map((part) => part.cluster),
@@ -136,4 +143,23 @@ export async function startEnvoy({ jwt = false } = {}) {
     stop: () => stop(...children),
     startAnother: () => startSide(outbound, { ...settings, client: settings.control }, settings.control, 15001),
   };
+}
+
+export async function startEnvoyGateway() {
+  const { control, server } = takeAddresses();
+  const transport_socket = typed('tls', 'transport_sockets.tls.v3.DownstreamTlsContext', {
+    common_tls_context: {
+      alpn_protocols: ['h2', 'http/1.1'],
+      tls_certificates: [
+        { certificate_chain: { filename: 'server.crt' }, private_key: { filename: 'server.crt.key' } },
+      ],
+    },
+  });
+  const filters = [httpFilter('h1', [ROUTER], { use_remote_address: true })];
+  const part = {
+    listener: { name: 'h1', address: address(control, GATEWAY_PORT), filter_chains: [{ filters, transport_socket }] },
+    cluster: cluster('h1', 'http', address(server, SERVICES.h1.port)),
+  };
+  const child = await start([part], control, GATEWAY_PORT);
+  return gatewayAt(control, child.pid, () => stop(child));
 }

@@ -1,9 +1,9 @@
 // Weft as a user runs it, through `weft up`: STRICT, an ALLOW policy, a route, outlier detection and metrics.
 import fs from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { SERVICES, takeAddresses } from '../support/backend.js';
+import { GATEWAY_PORT, SERVICES, gatewayAt, takeAddresses } from '../support/backend.js';
 import { ISSUER, JWKS, identityOf } from '../support/credentials.js';
-import { PROXY_CORE, launch, listening, pidListeningOn, stop, until, write } from '../support/lab.js';
+import { PROXY_CORE, dir, launch, listening, pidListeningOn, stop, until, write } from '../support/lab.js';
 
 export const WEFT = fileURLToPath(new URL('../../dist/weft.js', import.meta.url));
 
@@ -64,8 +64,14 @@ function resources({ client, server }, { jwt = false, routes = 1, rules = 1, unc
   ];
 }
 
-export async function up(address, ...files) {
-  const flags = [...files.flatMap((file) => ['-f', file]), '--state', `state-${address}`, '--address', address];
+export const up = (address, ...files) =>
+  upWith(
+    address,
+    files.flatMap((file) => ['-f', file]),
+  );
+
+async function upWith(address, more) {
+  const flags = [...more, '--state', `state-${address}`, '--address', address];
   const child = launch(PROXY_CORE, process.execPath, WEFT, 'up', ...flags);
   let output = '';
   child.stdout.on('data', (data) => (output += data));
@@ -92,4 +98,36 @@ export async function startWeft(options = {}) {
       return another;
     },
   };
+}
+
+/** One Ingress for the load's host, and `ingresses - 1` for others, each with a Service of its own. */
+export async function startWeftGateway({ ingresses = 1 } = {}) {
+  const { control, server } = takeAddresses();
+  const base64 = (file) => fs.readFileSync(`${dir}/${file}`, 'base64');
+  const site = (host) => {
+    const paths = [{ path: '/', pathType: 'Prefix', backend: { service: { name: host, port: { number: 80 } } } }];
+    return [
+      service(host, 'server', [{ name: 'http', port: 80, targetPort: SERVICES.h1.port }]),
+      object('networking.k8s.io/v1')('Ingress', host, { rules: [{ host, http: { paths } }] }),
+    ];
+  };
+  const file = writeResources(`gateway-${control}.yaml`, [
+    networking('WorkloadEntry', 'server', {
+      address: server,
+      labels: { app: 'server', 'sidecar.istio.io/inject': 'false' },
+    }),
+    {
+      ...object('v1')('Secret', 'tls'),
+      data: { 'tls.crt': base64('server.crt'), 'tls.key': base64('server.crt.key') },
+    },
+    {
+      ...object('v1')('ConfigMap'),
+      metadata: { name: 'weft-ingress-nginx', namespace: 'weft-system' },
+      data: { 'default-ssl-certificate': 'default/tls' },
+    },
+    ...site('h1'),
+    ...times(ingresses - 1, (i) => site(`site-${i}`)).flat(),
+  ]);
+  const child = await upWith(control, ['-f', file, '--ingress-tls', `${control}:${GATEWAY_PORT}`]);
+  return gatewayAt(control, pidListeningOn(control, GATEWAY_PORT), () => stop(child));
 }

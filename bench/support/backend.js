@@ -9,6 +9,17 @@ export const SERVICES = {
   tcp: { port: 8083, protocol: 'tcp' },
 };
 
+export const GATEWAY_PORT = 18443;
+
+/** A gateway, in the shape that loads take. */
+export const gatewayAt = (host, pid, stop) => ({
+  scheme: 'https',
+  host,
+  ports: { h1: GATEWAY_PORT },
+  pids: [pid],
+  stop,
+});
+
 const SUBNETS = 16;
 const serverAt = (subnet) => `127.19.${subnet}.11`;
 let nextSubnet = 0;

@@ -8,7 +8,7 @@ import { cpuMicros, runLoad, write } from './lab.js';
 const SECONDS = Number(process.env.BENCH_SECONDS ?? 3);
 const MICROS = { us: 1, ms: 1e3, s: 1e6 };
 
-const urlOf = (pair, service, target) => `http://${pair.host}:${pair.ports[service]}${target}`;
+const urlOf = (pair, service, target) => `${pair.scheme ?? 'http'}://${pair.host}:${pair.ports[service]}${target}`;
 
 export async function wrk(pair, connections, target = '/', ...flags) {
   const args = ['-t1', `-c${connections}`, `-d${SECONDS}s`, '--latency', '-H', 'Host: h1', ...flags];
