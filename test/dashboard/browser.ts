@@ -3,7 +3,7 @@ import { chromium } from 'playwright-core';
 
 const FLAGS = ['--disable-gpu', '--disable-quic', '--disable-background-networking', '--disable-component-update'];
 
-export function launchBrowser() {
+export function launchBrowser(flags: string[] = []) {
   const executablePath = execFileSync('sh', ['-c', 'command -v chromium'], { encoding: 'utf8' }).trim();
-  return chromium.launch({ executablePath, args: [...FLAGS, '--no-first-run', '--disable-sync'] });
+  return chromium.launch({ executablePath, args: [...FLAGS, ...flags, '--no-first-run', '--disable-sync'] });
 }
