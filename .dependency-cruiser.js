@@ -10,6 +10,7 @@ const MAY_IMPORT = {
   sidecar: ['proxy', 'policy', 'pki'],
   gateway: ['proxy', 'policy', 'pki'],
   controlplane: ['resources', 'policy', 'pki', 'kube'],
+  healthcheck: ['resources', 'kube', 'pki'],
   injector: ['resources', 'kube'],
   inspect: ['controlplane/compile', 'controlplane/store', 'resources', 'policy'],
   local: ['resources', 'pki'],

@@ -76,6 +76,25 @@ export interface Replica {
   readonly ready: boolean;
 }
 
+export interface EndpointHealth {
+  readonly name: string;
+  readonly ready: boolean;
+  /** Each says which probe, and why. */
+  readonly failedProbes: string[];
+}
+
+/** Of a ServiceWithHealthchecks. */
+export interface ServiceHealth {
+  readonly endpoints: EndpointHealth[];
+  /** Why its Service is not as it should be. */
+  readonly problem?: string;
+}
+
+export interface CheckedServiceView extends ServiceHealth {
+  readonly namespace: string;
+  readonly name: string;
+}
+
 export interface Overview {
   readonly at: number;
   readonly trustDomain: string;
@@ -84,6 +103,7 @@ export interface Overview {
   /** What is wrong with the control plane or its root, each as a sentence. */
   readonly problems: string[];
   readonly proxies: ProxyView[];
+  readonly healthChecks: CheckedServiceView[];
   readonly total?: Traffic;
   readonly nodes: GraphNode[];
   readonly links: Link[];

@@ -4,6 +4,7 @@ import { Option } from 'commander';
 import { createLogger } from '../base/log.ts';
 import { PORTS } from '../base/ports.ts';
 import { startClusterControlPlane } from '../controlplane/kubernetes/server.ts';
+import { Controller } from '../healthcheck/kubernetes/controller.ts';
 import { WebhookServer } from '../injector/webhook-server.ts';
 import { KubeClient } from '../kube/client.ts';
 import { MESH_NAMESPACE } from '../kube/installation.ts';
@@ -39,9 +40,11 @@ export async function runInCluster(flags: ClusterFlags): Promise<void> {
   const log = createLogger('controlplane', flags.logLevel);
   const settings = injectionSettings(flags);
   const stopping = shutdownRequested();
+  const client = await KubeClient.connect(flags);
   const starting = startClusterControlPlane({
     ...{ address, namespace, revision, trustDomain, dnsDomain, certTtlMs, log },
-    client: await KubeClient.connect(flags),
+    client,
+    keepCheckedServices: (leader, pods) => new Controller({ client, leader, pods, log }),
     dashboard: DASHBOARD,
     async serveWebhooks(certificate, checkIngress) {
       const server = new WebhookServer({

@@ -7,13 +7,17 @@ import { namespaceOption } from './kube-options.ts';
 import { addLiveOptions, type LiveFlags, withLiveMesh } from './live/connect.ts';
 import type { LiveMesh } from './live/live-mesh.ts';
 import { outputOption } from './options.ts';
+import { checkLines, checkProblems } from './status-checks.ts';
 import { alignColumns, exitWhenReaderLeaves, printJson, printLines } from './terminal.ts';
 
 interface StatusFlags extends LiveFlags {
   output: string;
 }
 
-interface Status extends Pick<Overview, 'at' | 'trustDomain' | 'rootExpiresAt' | 'replicas' | 'proxies' | 'problems'> {
+interface Status extends Pick<
+  Overview,
+  'at' | 'trustDomain' | 'rootExpiresAt' | 'replicas' | 'proxies' | 'problems' | 'healthChecks'
+> {
   readonly mesh: string;
   readonly findings: Finding[];
 }
@@ -32,13 +36,24 @@ async function statusOf(mesh: LiveMesh, namespace: string | undefined): Promise<
   );
   const proxies = overview.proxies.filter((proxy) => isMeant(proxy.namespace));
   const problems = [...overview.problems, ...proxies.filter(({ state }) => isTroubled(state)).map(proxyProblem)];
+  const healthChecks = overview.healthChecks.filter((checked) => isMeant(checked.namespace));
+  problems.push(...healthChecks.flatMap(checkProblems));
   const errors = findings.filter(isError).length;
   if (errors > 0) problems.push(`the configuration has ${counted(errors, 'error')}`);
-  return { ...overview, mesh: mesh.access.description, proxies, findings, problems };
+  return { ...overview, mesh: mesh.access.description, proxies, healthChecks, findings, problems };
 }
 
 /** Read by scripts, so each field is named here. */
-const recordOf = ({ mesh, trustDomain, rootExpiresAt, replicas, proxies, findings, problems }: Status): object => ({
+const recordOf = ({
+  mesh,
+  trustDomain,
+  rootExpiresAt,
+  replicas,
+  proxies,
+  findings,
+  healthChecks,
+  problems,
+}: Status): object => ({
   mesh,
   healthy: problems.length === 0,
   problems,
@@ -55,10 +70,17 @@ const recordOf = ({ mesh, trustDomain, rootExpiresAt, replicas, proxies, finding
     replica: connection?.replica,
     connectedAt: connection && new Date(connection.since),
   })),
+  healthChecks: healthChecks.map(({ namespace, name, problem, endpoints }) => ({
+    namespace,
+    name,
+    problem,
+    endpoints,
+  })),
   findings,
 });
 
-function linesOf({ mesh, at, trustDomain, rootExpiresAt, replicas, proxies, findings, problems }: Status): string[] {
+function linesOf(status: Status): string[] {
+  const { mesh, at, trustDomain, rootExpiresAt, replicas, proxies, findings, problems } = status;
   const synced = proxies.filter(({ state }) => state === 'synced').length;
   const facts = [
     ['Mesh', `${mesh}, trust domain ${trustDomain}`],
@@ -81,6 +103,7 @@ function linesOf({ mesh, at, trustDomain, rootExpiresAt, replicas, proxies, find
     ...(rows.length > 0
       ? ['', ...alignColumns([['NAMESPACE', 'PROXY', 'STATE', 'CONNECTED', 'REPLICA'], ...rows])]
       : []),
+    ...checkLines(status.healthChecks),
     ...(findings.length > 0 ? ['', ...formatFindings(findings).split('\n')] : []),
     '',
     problems.length > 0 ? `${counted(problems.length, 'problem')}:` : 'No problems.',

@@ -7,6 +7,7 @@ import { openState, rootCertFile } from '../controlplane/ca/state.ts';
 import { PORTS } from '../base/ports.ts';
 import { FileSource } from '../controlplane/sources/files.ts';
 import { workloadOfEntry } from '../controlplane/store/workload.ts';
+import { LocalChecks } from '../healthcheck/local.ts';
 import type { IngressAddresses } from '../local/ingress.ts';
 import { LocalMesh } from '../local/mesh.ts';
 import type { SidecarPlan } from '../local/placement.ts';
@@ -40,7 +41,12 @@ function planOf({ metadata, spec }: ResourceOf<'WorkloadEntry'>): SidecarPlan | 
 export async function runMesh(flags: UpFlags, onReady: () => void | Promise<void>): Promise<void> {
   const { state, address, trustDomain, logLevel, filename: paths = [] } = flags;
   const log = createLogger('up', logLevel);
-  const mesh = new LocalMesh({
+  const checks = new LocalChecks({
+    labelsOf: ({ metadata, spec }) => workloadOfEntry(metadata, spec, true).labels,
+    onChange: () => mesh.refresh(),
+    log,
+  });
+  const mesh: LocalMesh = new LocalMesh({
     weft: weftScript(),
     state,
     address,
@@ -51,6 +57,7 @@ export async function runMesh(flags: UpFlags, onReady: () => void | Promise<void
     tokenFile: (plan) => tokenFile(state, plan),
     ingress: { http: flags.ingress, https: flags.ingressTls },
     planOf,
+    derive: (resources) => checks.derive(resources),
     log,
   });
   const files = await FileSource.start({
@@ -67,6 +74,7 @@ export async function runMesh(flags: UpFlags, onReady: () => void | Promise<void
     await stopping;
   } finally {
     files.stop();
+    checks.close();
     await mesh.stop();
   }
 }

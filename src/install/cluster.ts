@@ -25,6 +25,7 @@ export const REVISION_TYPES: ApiType[] = [
   API.MutatingWebhookConfiguration,
   API.ValidatingWebhookConfiguration,
   API.PodDisruptionBudget,
+  API.DaemonSet,
   API.Deployment,
   API.Service,
   API.RoleBinding,

@@ -17,14 +17,15 @@ const selector = { 'app.kubernetes.io/name': 'weft-controlplane', [INSTALLATION]
 const clusterWide = { name, labels: { ...REVISION_LABELS, ...selector } };
 const metadata = { ...clusterWide, namespace };
 
-const grant = (kind: 'Role' | 'ClusterRole', where: object, rules: object[]): object[] => [
+/** To the account of the same name. */
+export const grant = (kind: 'Role' | 'ClusterRole', where: { name: string }, rules: object[]): object[] => [
   { apiVersion: `${RBAC}/v1`, kind, metadata: where, rules },
   {
     apiVersion: `${RBAC}/v1`,
     kind: `${kind}Binding`,
     metadata: where,
-    roleRef: { apiGroup: RBAC, kind, name },
-    subjects: [{ kind: 'ServiceAccount', name, namespace }],
+    roleRef: { apiGroup: RBAC, kind, name: where.name },
+    subjects: [{ kind: 'ServiceAccount', name: where.name, namespace }],
   },
 ];
 

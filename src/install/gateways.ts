@@ -2,13 +2,11 @@
 import { GATEWAY_LABEL, INGRESS_CLASS_LABEL, INGRESS_GATEWAY } from '../base/gateway-labels.ts';
 import { PORTS } from '../base/ports.ts';
 import { INJECT } from '../kube/injection.ts';
-import { controlPlaneService, ROOT_CERT, TOKEN_AUDIENCE } from '../kube/installation.ts';
 import { CONTAINER_SECURITY, POD_SECURITY, REVISION_LABELS, spreadOf } from './control-plane.ts';
 import { INSTANCE, WEFT_LABELS } from './labels.ts';
-import { each, ITEM, NAMING_REVISION, text, valueOf, when } from './template.ts';
+import { MESH_IDENTITY } from './mesh-identity.ts';
+import { each, ITEM, text, valueOf, when } from './template.ts';
 
-const SECRETS = '/var/run/secrets/weft';
-const TOKEN_SECONDS = 12 * 3600;
 /** It goes on accepting connections for this long, while nodes and balancers learn that it is leaving. */
 const LEAVING_MS = 10_000;
 const GRACE_SECONDS = 60;
@@ -27,14 +25,7 @@ const container = {
   image: text('image'),
   imagePullPolicy: text('imagePullPolicy'),
   command: ['weft'],
-  args: [
-    'gateway',
-    '--address=$(POD_IP)',
-    `--control-plane=${controlPlaneService(NAMING_REVISION)}.${namespace}.svc:${PORTS.controlPlane}`,
-    `--root-cert=${SECRETS}/${ROOT_CERT.key}`,
-    `--token-file=${SECRETS}/token`,
-    `--log-level=${text('proxy.logLevel')}`,
-  ],
+  args: ['gateway', '--address=$(POD_IP)', ...MESH_IDENTITY.args, `--log-level=${text('proxy.logLevel')}`],
   env: [{ name: 'POD_IP', valueFrom: { fieldRef: { fieldPath: 'status.podIP' } } }],
   ports: [
     { name: 'http', containerPort: 8080 },
@@ -45,14 +36,9 @@ const container = {
   lifecycle: { preStop: { exec: { command: ['node', '-e', `setTimeout(() => {}, ${LEAVING_MS})`] } } },
   resources: valueOf('gateway.resources'),
   securityContext: CONTAINER_SECURITY,
-  volumeMounts: [{ name: 'weft', mountPath: SECRETS, readOnly: true }],
+  volumeMounts: [MESH_IDENTITY.mount],
   terminationMessagePolicy: 'FallbackToLogsOnError',
 };
-
-const credentials = [
-  { configMap: { name: ROOT_CERT.configMap } },
-  { serviceAccountToken: { audience: TOKEN_AUDIENCE, expirationSeconds: TOKEN_SECONDS, path: 'token' } },
-];
 
 const pod = {
   metadata: {
@@ -76,7 +62,7 @@ const pod = {
     topologySpreadConstraints: spreadOf(selector),
     securityContext: POD_SECURITY,
     containers: [container],
-    volumes: [{ name: 'weft', projected: { sources: credentials } }],
+    volumes: [MESH_IDENTITY.volume],
   },
 };
 

@@ -3,13 +3,14 @@ import { stringify } from 'yaml';
 import { DEFAULT_REVISION } from '../kube/installation.ts';
 import { CONTROL_PLANE } from './control-plane.ts';
 import { GATEWAYS } from './gateways.ts';
+import { HEALTHCHECK_AGENT } from './healthcheck-agent.ts';
 import { definitions, isIstios, type Manifest, namespaceManifest, ROOT_NAMESPACE } from './shared.ts';
 import { render, suffixOf } from './template.ts';
 import { GATEWAY_DEFAULTS, merge, type Values } from './values.ts';
 import { WEBHOOKS } from './webhooks.ts';
 
 /** In the order in which they are applied. */
-export const REVISION_TEMPLATES = [...CONTROL_PLANE, ...WEBHOOKS];
+export const REVISION_TEMPLATES = [...CONTROL_PLANE, ...HEALTHCHECK_AGENT, ...WEBHOOKS];
 
 /** Values with every `auto` decided. The chart's preamble in chart.ts decides them in the same way. */
 export interface Settings extends Values {

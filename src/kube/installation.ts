@@ -35,6 +35,10 @@ const ofRevision = (name: string, revision: string): string =>
 
 export const controlPlaneService = (revision: string): string => ofRevision('weft-controlplane', revision);
 
+/** The health-check agent's. Sidecars know the agent by it. */
+export const agentAccount = (revision: string): string => ofRevision('weft-healthcheck', revision);
+export const isAgentAccount = (account: string): boolean => `${account}-`.startsWith(agentAccount(''));
+
 /** The control plane fills in `caBundle` of every webhook in these two, so a manifest leaves it out. */
 export const mutatingWebhookConfiguration = (revision: string): string => ofRevision('weft-injector', revision);
 export const validatingWebhookConfiguration = (revision: string): string => ofRevision('weft-validator', revision);
@@ -72,7 +76,9 @@ export function clusterRules(
     rule('', ['namespaces', 'nodes', 'services'], WATCH),
     // A new pod may ask for its certificate before the watch has shown it.
     rule('', ['pods'], ['get', ...WATCH]),
-    rule('discovery.k8s.io', ['endpointslices'], WATCH),
+    // For ServiceWithHealthchecks: its Service, and the slices that a dead node has left.
+    rule('', ['services'], ['create', 'patch']),
+    rule('discovery.k8s.io', ['endpointslices'], [...WATCH, 'update', 'delete']),
     // Each is watched by name, once a resource names it. RBAC cannot know those names beforehand.
     rule('', ['secrets'], WATCH),
     rule('', ['configmaps'], WATCH, ['istio', 'ingress-nginx-controller']),
@@ -85,6 +91,18 @@ export function clusterRules(
     admission('mutatingwebhookconfigurations', mutatingWebhookConfiguration(revision)),
     admission('validatingwebhookconfigurations', validatingWebhookConfiguration(revision)),
     ...meshRules,
+  ];
+}
+
+/** For the health-check agent's ClusterRole. The argument is the kind ServiceWithHealthchecks. */
+export function agentRules({ group, plural }: { group: string; plural: string }): PolicyRule[] {
+  return [
+    rule('', ['nodes', 'pods', 'services'], WATCH),
+    // By name, once a probe names it. RBAC cannot know those names beforehand.
+    rule('', ['secrets'], ['get']),
+    rule('discovery.k8s.io', ['endpointslices'], [...WATCH, 'create', 'update', 'delete']),
+    rule(group, [plural], WATCH),
+    rule(group, [`${plural}/status`], ['patch']),
   ];
 }
 

@@ -58,6 +58,7 @@ export const API = {
   ValidatingWebhookConfiguration: type('admissionregistration.k8s.io/v1', 'ValidatingWebhookConfiguration', false),
   ServiceAccount: type('v1', 'ServiceAccount'),
   Deployment: type('apps/v1', 'Deployment'),
+  DaemonSet: type('apps/v1', 'DaemonSet'),
   ReplicaSet: type('apps/v1', 'ReplicaSet'),
   PodDisruptionBudget: type('policy/v1', 'PodDisruptionBudget'),
   Role: type('rbac.authorization.k8s.io/v1', 'Role'),

@@ -20,6 +20,8 @@ type Entry = ResourceOf<'WorkloadEntry'>;
 export interface LocalMeshOptions extends LaunchOptions {
   /** The sidecar that the control plane expects for an entry, if any. */
   planOf(entry: Entry): SidecarPlan | undefined;
+  /** Further resources that follow from the given ones, or newer forms of them. */
+  derive(resources: Resources): Resource[];
   log: Logger;
 }
 
@@ -60,6 +62,11 @@ export class LocalMesh {
   /** All that the files hold. */
   setResources(resources: Iterable<Resource>): void {
     this.#fromFiles = new Map(Array.from(resources, (resource) => [resourceId(resource), resource]));
+    this.#reconcile();
+  }
+
+  /** `derive` would now give something else. */
+  refresh(): void {
     this.#reconcile();
   }
 
@@ -146,7 +153,9 @@ export class LocalMesh {
   #reconcile(): void {
     if (this.#stopped) return;
     const before = this.#resources;
-    this.#resources = new Map([...this.#joined, ...this.#fromFiles]);
+    const given = new Map([...this.#joined, ...this.#fromFiles]);
+    const derived = this.#options.derive(given).map((resource) => [resourceId(resource), resource] as const);
+    this.#resources = new Map([...given, ...derived]);
     this.#controlPlane?.send(changeBetween(before, this.#resources));
     if (this.#phase === 'new') return;
 

@@ -19,6 +19,9 @@ function structural(schema: z.ZodType): object {
     metadata: z.registry<Record<string, unknown>>(),
     override: ({ jsonSchema }) => {
       delete jsonSchema.propertyNames;
+      if (jsonSchema.anyOf?.map(({ type }) => type).join() !== 'integer,string') return;
+      delete jsonSchema.anyOf;
+      jsonSchema['x-kubernetes-int-or-string'] = true;
     },
   });
 }

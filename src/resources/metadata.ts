@@ -100,7 +100,7 @@ export function checkMetadata(resource: Resource): Finding[] {
     path: ['metadata', 'annotations', key],
     message,
   }));
-  const namedByLabel = resource.kind === 'Service' || resource.kind === 'Gateway';
+  const namedByLabel = ['Service', 'ServiceWithHealthchecks', 'Gateway'].includes(resource.kind);
   const message = namedByLabel ? shortName(resource.metadata.name) : undefined;
   return message ? [{ severity: 'error', path: ['metadata', 'name'], message }, ...findings] : findings;
 }

@@ -7,6 +7,7 @@ import { peerAuthenticationSpec } from './kinds/peer-authentication.ts';
 import { rateLimitSpec } from './kinds/rate-limit.ts';
 import { requestAuthenticationSpec } from './kinds/request-authentication.ts';
 import { serviceEntrySpec } from './kinds/service-entry.ts';
+import { serviceWithHealthchecksSpec } from './kinds/service-with-healthchecks.ts';
 import { serviceSpec } from './kinds/service.ts';
 import { sessionPolicySpec } from './kinds/session-policy.ts';
 import { sidecarSpec } from './kinds/sidecar.ts';
@@ -30,6 +31,7 @@ export const SPECS = {
   Telemetry: telemetrySpec,
   SessionPolicy: sessionPolicySpec,
   RateLimit: rateLimitSpec,
+  ServiceWithHealthchecks: serviceWithHealthchecksSpec,
   Ingress: ingressSpec,
   IngressClass: ingressClassSpec,
 };
@@ -98,6 +100,11 @@ export const KINDS: Record<Kind, KindInfo> = {
   Telemetry: { ...api('telemetry.istio.io', 'v1', 'v1alpha1'), plural: 'telemetries', shortNames: ['telemetry'] },
   SessionPolicy: { ...weft, plural: 'sessionpolicies', columns: { Host: 'host', Mode: 'mode' } },
   RateLimit: { ...weft, plural: 'ratelimits' },
+  ServiceWithHealthchecks: {
+    ...api('network.deckhouse.io', 'v1alpha1'),
+    plural: 'servicewithhealthchecks',
+    shortNames: ['swh'],
+  },
   Ingress: { ...ingress, plural: 'ingresses', shortNames: ['ing'] },
   IngressClass: { ...ingress, plural: 'ingressclasses', scope: 'Cluster' },
 };

@@ -1,6 +1,7 @@
 // A resource that has passed validation. Fields keep Istio's names and shape, no defaults are filled in under `spec`,
 // nulls are gone, and durations stay text (see `milliseconds` in schema/fields.ts).
 import type { z } from 'zod';
+import type { ServiceHealth } from '../base/mesh-view.ts';
 import type { MeshConfig } from './kinds/mesh-config.ts';
 import type { SecretContent } from './kinds/secret.ts';
 import type { SPECS } from './registry.ts';
@@ -18,6 +19,10 @@ export interface Metadata {
 
 type Contents = { [K in keyof typeof SPECS]: { spec: z.output<(typeof SPECS)[K]> } } & {
   Secret: SecretContent;
+  /** Where it stands for a ServiceWithHealthchecks in a local mesh: the only workloads that may get its traffic. */
+  Service: { passing?: readonly string[] };
+  /** As its probers report it. */
+  ServiceWithHealthchecks: { health?: ServiceHealth };
   /** Only istio-system/istio, whose key `mesh` is parsed here, and an Ingress class's defaults are resources. */
   ConfigMap: { data: Record<string, string>; mesh: MeshConfig };
 };

@@ -21,12 +21,12 @@ test('the examples in docs/resources.md are valid', () => {
 });
 
 const KEYWORDS =
-  /^(?:type|properties|additionalProperties|items|required|enum|exclusiveMinimum|(?:min|max)(?:imum|Items|Length))$/;
+  /^(?:type|x-kubernetes-int-or-string|properties|additionalProperties|items|required|enum|exclusiveMinimum|(?:min|max)(?:imum|Items|Length))$/;
 
 /** The API server refuses a node without a type, and prunes what is under an object that lists no fields. */
 function assertStructural(node, path) {
   for (const keyword of Object.keys(node)) assert.match(keyword, KEYWORDS, path);
-  assert.equal(typeof node.type, 'string', path);
+  assert.ok(typeof node.type === 'string' || node['x-kubernetes-int-or-string'], path);
   if (node.type === 'array') assertStructural(node.items, `${path}[]`);
   if (node.type !== 'object') return;
   assert.notEqual('properties' in node, 'additionalProperties' in node, path);

@@ -67,12 +67,21 @@ rules:
       - "list"
       - "watch"
   - apiGroups:
+      - ""
+    resources:
+      - "services"
+    verbs:
+      - "create"
+      - "patch"
+  - apiGroups:
       - "discovery.k8s.io"
     resources:
       - "endpointslices"
     verbs:
       - "list"
       - "watch"
+      - "update"
+      - "delete"
   - apiGroups:
       - ""
     resources:
@@ -213,6 +222,19 @@ rules:
     resources:
       - "sessionpolicies/status"
       - "ratelimits/status"
+    verbs:
+      - "patch"
+  - apiGroups:
+      - "network.deckhouse.io"
+    resources:
+      - "servicewithhealthchecks"
+    verbs:
+      - "list"
+      - "watch"
+  - apiGroups:
+      - "network.deckhouse.io"
+    resources:
+      - "servicewithhealthchecks/status"
     verbs:
       - "patch"
 ---
@@ -474,6 +496,190 @@ spec:
       app.kubernetes.io/name: "weft-controlplane"
       weft.mesh/installation: {{ printf "%v" $v.revision | toJson }}
 ---
+apiVersion: "v1"
+kind: "ServiceAccount"
+metadata:
+  name: {{ printf "weft-healthcheck%v" $v.suffix | toJson }}
+  labels:
+    app.kubernetes.io/part-of: "weft"
+    app.kubernetes.io/version: "0.1.0"
+    weft.mesh/installation: {{ printf "%v" $v.revision | toJson }}
+    app.kubernetes.io/name: "weft-healthcheck"
+    app.kubernetes.io/instance: {{ printf "weft-healthcheck%v" $v.suffix | toJson }}
+  namespace: {{ printf "%v" $v.namespace | toJson }}
+---
+apiVersion: "rbac.authorization.k8s.io/v1"
+kind: "ClusterRole"
+metadata:
+  name: {{ printf "weft-healthcheck%v" $v.suffix | toJson }}
+  labels:
+    app.kubernetes.io/part-of: "weft"
+    app.kubernetes.io/version: "0.1.0"
+    weft.mesh/installation: {{ printf "%v" $v.revision | toJson }}
+    app.kubernetes.io/name: "weft-healthcheck"
+    app.kubernetes.io/instance: {{ printf "weft-healthcheck%v" $v.suffix | toJson }}
+rules:
+  - apiGroups:
+      - ""
+    resources:
+      - "nodes"
+      - "pods"
+      - "services"
+    verbs:
+      - "list"
+      - "watch"
+  - apiGroups:
+      - ""
+    resources:
+      - "secrets"
+    verbs:
+      - "get"
+  - apiGroups:
+      - "discovery.k8s.io"
+    resources:
+      - "endpointslices"
+    verbs:
+      - "list"
+      - "watch"
+      - "create"
+      - "update"
+      - "delete"
+  - apiGroups:
+      - "network.deckhouse.io"
+    resources:
+      - "servicewithhealthchecks"
+    verbs:
+      - "list"
+      - "watch"
+  - apiGroups:
+      - "network.deckhouse.io"
+    resources:
+      - "servicewithhealthchecks/status"
+    verbs:
+      - "patch"
+---
+apiVersion: "rbac.authorization.k8s.io/v1"
+kind: "ClusterRoleBinding"
+metadata:
+  name: {{ printf "weft-healthcheck%v" $v.suffix | toJson }}
+  labels:
+    app.kubernetes.io/part-of: "weft"
+    app.kubernetes.io/version: "0.1.0"
+    weft.mesh/installation: {{ printf "%v" $v.revision | toJson }}
+    app.kubernetes.io/name: "weft-healthcheck"
+    app.kubernetes.io/instance: {{ printf "weft-healthcheck%v" $v.suffix | toJson }}
+roleRef:
+  apiGroup: "rbac.authorization.k8s.io"
+  kind: "ClusterRole"
+  name: {{ printf "weft-healthcheck%v" $v.suffix | toJson }}
+subjects:
+  - kind: "ServiceAccount"
+    name: {{ printf "weft-healthcheck%v" $v.suffix | toJson }}
+    namespace: {{ printf "%v" $v.namespace | toJson }}
+---
+apiVersion: "apps/v1"
+kind: "DaemonSet"
+metadata:
+  name: {{ printf "weft-healthcheck%v" $v.suffix | toJson }}
+  labels:
+    app.kubernetes.io/part-of: "weft"
+    app.kubernetes.io/version: "0.1.0"
+    weft.mesh/installation: {{ printf "%v" $v.revision | toJson }}
+    app.kubernetes.io/name: "weft-healthcheck"
+    app.kubernetes.io/instance: {{ printf "weft-healthcheck%v" $v.suffix | toJson }}
+  namespace: {{ printf "%v" $v.namespace | toJson }}
+spec:
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: "weft-healthcheck"
+      app.kubernetes.io/instance: {{ printf "weft-healthcheck%v" $v.suffix | toJson }}
+  updateStrategy:
+    type: "RollingUpdate"
+    rollingUpdate:
+      maxUnavailable: 0
+      maxSurge: "25%"
+  template:
+    metadata:
+      labels:
+        app.kubernetes.io/part-of: "weft"
+        app.kubernetes.io/version: "0.1.0"
+        app.kubernetes.io/name: "weft-healthcheck"
+        app.kubernetes.io/instance: {{ printf "weft-healthcheck%v" $v.suffix | toJson }}
+        sidecar.istio.io/inject: "false"
+    spec:
+      serviceAccountName: {{ printf "weft-healthcheck%v" $v.suffix | toJson }}
+      enableServiceLinks: false
+{{- if $v.priorityClassName }}
+      priorityClassName: {{ toJson $v.priorityClassName }}
+{{- end }}
+{{- if $v.imagePullSecrets }}
+      imagePullSecrets:
+{{- range $item := $v.imagePullSecrets }}
+        - name: {{ printf "%v" $item | toJson }}
+{{- end }}
+{{- end }}
+      nodeSelector:
+        kubernetes.io/os: "linux"
+      tolerations:
+        - operator: "Exists"
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 65532
+        runAsGroup: 65532
+        seccompProfile:
+          type: "RuntimeDefault"
+      containers:
+        - name: "healthcheck"
+          image: {{ printf "%v" $v.image | toJson }}
+          imagePullPolicy: {{ printf "%v" $v.imagePullPolicy | toJson }}
+          command:
+            - "weft"
+          args:
+            - "healthcheck"
+            - "--node=$(NODE_NAME)"
+            - "--pod=$(POD_NAME)"
+            - {{ printf "--namespace=%v" $v.namespace | toJson }}
+            - {{ printf "--control-plane=weft-controlplane%v.%v.svc:15012" $v.suffix $v.namespace | toJson }}
+            - "--root-cert=/var/run/secrets/weft/root-cert.pem"
+            - "--token-file=/var/run/secrets/weft/token"
+            - {{ printf "--log-level=%v" $v.logLevel | toJson }}
+          env:
+            - name: "NODE_NAME"
+              valueFrom:
+                fieldRef:
+                  fieldPath: "spec.nodeName"
+            - name: "POD_NAME"
+              valueFrom:
+                fieldRef:
+                  fieldPath: "metadata.name"
+          resources:
+            requests:
+              cpu: "10m"
+              memory: "128Mi"
+            limits:
+              memory: "512Mi"
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities:
+              drop:
+                - "ALL"
+          volumeMounts:
+            - name: "weft"
+              mountPath: "/var/run/secrets/weft"
+              readOnly: true
+          terminationMessagePolicy: "FallbackToLogsOnError"
+      volumes:
+        - name: "weft"
+          projected:
+            sources:
+              - configMap:
+                  name: "weft-ca-root-cert"
+              - serviceAccountToken:
+                  audience: "weft-ca"
+                  expirationSeconds: 43200
+                  path: "token"
+---
 apiVersion: "admissionregistration.k8s.io/v1"
 kind: "MutatingWebhookConfiguration"
 metadata:
@@ -700,6 +906,15 @@ webhooks:
           - "CREATE"
           - "UPDATE"
         apiGroups:
+          - "network.deckhouse.io"
+        apiVersions:
+          - "*"
+        resources:
+          - "servicewithhealthchecks"
+      - operations:
+          - "CREATE"
+          - "UPDATE"
+        apiGroups:
           - "networking.istio.io"
         apiVersions:
           - "*"
@@ -760,6 +975,15 @@ webhooks:
         resources:
           - "sessionpolicies"
           - "ratelimits"
+      - operations:
+          - "CREATE"
+          - "UPDATE"
+        apiGroups:
+          - "network.deckhouse.io"
+        apiVersions:
+          - "*"
+        resources:
+          - "servicewithhealthchecks"
 {{- if not $v.besideIstio }}
       - operations:
           - "CREATE"
@@ -831,6 +1055,15 @@ webhooks:
         resources:
           - "sessionpolicies"
           - "ratelimits"
+      - operations:
+          - "CREATE"
+          - "UPDATE"
+        apiGroups:
+          - "network.deckhouse.io"
+        apiVersions:
+          - "*"
+        resources:
+          - "servicewithhealthchecks"
 {{- if not $v.besideIstio }}
       - operations:
           - "CREATE"
@@ -1274,4 +1507,12 @@ apiVersion: "apiextensions.k8s.io/v1"
 kind: "CustomResourceDefinition"
 metadata: {"name":"ratelimits.weft.mesh","labels":{"app.kubernetes.io/part-of":"weft","app.kubernetes.io/version":"0.1.0"},"annotations":{"helm.sh/resource-policy":"keep"}}
 spec: {"group":"weft.mesh","scope":"Namespaced","names":{"kind":"RateLimit","listKind":"RateLimitList","plural":"ratelimits","singular":"ratelimit","categories":["weft"]},"versions":[{"name":"v1alpha1","served":true,"storage":true,"subresources":{"status":{}},"additionalPrinterColumns":[{"name":"Age","type":"date","jsonPath":".metadata.creationTimestamp"}],"schema":{"openAPIV3Schema":{"type":"object","required":["spec"],"properties":{"spec":{"type":"object","properties":{"selector":{"type":"object","properties":{"matchLabels":{"type":"object","additionalProperties":{"type":"string","maxLength":63}}}},"limits":{"minItems":1,"maxItems":64,"type":"array","items":{"type":"object","properties":{"match":{"type":"array","items":{"type":"object","properties":{"name":{"type":"string"},"uri":{"type":"object","properties":{"exact":{"type":"string"},"prefix":{"type":"string"},"regex":{"type":"string"}}},"ignoreUriCase":{"type":"boolean"},"scheme":{"type":"object","properties":{"exact":{"type":"string"},"prefix":{"type":"string","minLength":1},"regex":{"type":"string"}}},"method":{"type":"object","properties":{"exact":{"type":"string"},"prefix":{"type":"string","minLength":1},"regex":{"type":"string"}}},"authority":{"type":"object","properties":{"exact":{"type":"string"},"prefix":{"type":"string","minLength":1},"regex":{"type":"string"}}},"headers":{"type":"object","additionalProperties":{"type":"object","properties":{"exact":{"type":"string"},"prefix":{"type":"string","minLength":1},"regex":{"type":"string"}}}},"withoutHeaders":{"type":"object","additionalProperties":{"type":"object","properties":{"exact":{"type":"string"},"prefix":{"type":"string","minLength":1},"regex":{"type":"string"}}}},"queryParams":{"type":"object","additionalProperties":{"type":"object","properties":{"exact":{"type":"string"},"prefix":{"type":"string","minLength":1},"regex":{"type":"string"}}}}}}},"burst":{"type":"integer","minimum":1,"maximum":2147483647},"key":{"type":"object","properties":{"identity":{"type":"boolean","enum":[true]},"address":{"type":"boolean","enum":[true]},"header":{"type":"string"}}},"requests":{"type":"integer","minimum":1,"maximum":2147483647},"per":{"type":"string"}},"required":["requests","per"]}}},"required":["limits"]},"status":{"type":"object","x-kubernetes-preserve-unknown-fields":true}}}}}]}
+{{- end }}
+{{- $present := lookup "apiextensions.k8s.io/v1" "CustomResourceDefinition" "" "servicewithhealthchecks.network.deckhouse.io" }}
+{{- if and (or (not $present) (eq (dig "metadata" "annotations" "meta.helm.sh/release-name" "" $present) .Release.Name)) }}
+---
+apiVersion: "apiextensions.k8s.io/v1"
+kind: "CustomResourceDefinition"
+metadata: {"name":"servicewithhealthchecks.network.deckhouse.io","labels":{"app.kubernetes.io/part-of":"weft","app.kubernetes.io/version":"0.1.0"},"annotations":{"helm.sh/resource-policy":"keep"}}
+spec: {"group":"network.deckhouse.io","scope":"Namespaced","names":{"kind":"ServiceWithHealthchecks","listKind":"ServiceWithHealthchecksList","plural":"servicewithhealthchecks","singular":"servicewithhealthchecks","shortNames":["swh"],"categories":["weft"]},"versions":[{"name":"v1alpha1","served":true,"storage":true,"subresources":{"status":{}},"additionalPrinterColumns":[{"name":"Age","type":"date","jsonPath":".metadata.creationTimestamp"}],"schema":{"openAPIV3Schema":{"type":"object","properties":{"spec":{"type":"object","properties":{"type":{"type":"string","enum":["ClusterIP","NodePort","LoadBalancer","ExternalName"]},"ports":{"type":"array","items":{"type":"object","properties":{"name":{"type":"string"},"protocol":{"type":"string","enum":["TCP","UDP","SCTP"]},"appProtocol":{"type":"string"},"targetPort":{"x-kubernetes-int-or-string":true},"nodePort":{"type":"integer","minimum":-2147483648,"maximum":2147483647},"port":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"required":["port"]}},"selector":{"type":"object","additionalProperties":{"type":"string"}},"clusterIP":{"type":"string"},"clusterIPs":{"maxItems":2,"type":"array","items":{"type":"string"}},"externalIPs":{"type":"array","items":{"type":"string"}},"externalName":{"type":"string"},"sessionAffinity":{"type":"string","enum":["None","ClientIP"]},"sessionAffinityConfig":{"type":"object","properties":{"clientIP":{"type":"object","properties":{"timeoutSeconds":{"type":"integer","minimum":1,"maximum":86400}}}}},"publishNotReadyAddresses":{"type":"boolean"},"trafficDistribution":{"type":"string","enum":["PreferClose","PreferSameZone","PreferSameNode"]},"internalTrafficPolicy":{"type":"string","enum":["Cluster","Local"]},"externalTrafficPolicy":{"type":"string","enum":["Cluster","Local"]},"healthCheckNodePort":{"type":"integer","minimum":-2147483648,"maximum":2147483647},"ipFamilies":{"maxItems":2,"type":"array","items":{"type":"string","enum":["IPv4","IPv6"]}},"ipFamilyPolicy":{"type":"string","enum":["SingleStack","PreferDualStack","RequireDualStack"]},"loadBalancerIP":{"type":"string"},"loadBalancerSourceRanges":{"type":"array","items":{"type":"string"}},"loadBalancerClass":{"type":"string"},"allocateLoadBalancerNodePorts":{"type":"boolean"},"healthcheck":{"type":"object","properties":{"initialDelaySeconds":{"type":"integer","minimum":0,"maximum":108000},"periodSeconds":{"type":"integer","minimum":1,"maximum":108000},"probes":{"maxItems":32,"type":"array","items":{"type":"object","properties":{"timeoutSeconds":{"type":"integer","minimum":1,"maximum":108000},"successThreshold":{"type":"integer","minimum":1,"maximum":2147483647},"failureThreshold":{"type":"integer","minimum":1,"maximum":2147483647},"tcp":{"type":"object","properties":{"targetPort":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"required":["targetPort"]},"http":{"type":"object","properties":{"path":{"type":"string","maxLength":2048},"method":{"type":"string","enum":["GET","HEAD"]},"scheme":{"type":"string","enum":["HTTP","HTTPS"]},"host":{"type":"string","maxLength":260},"httpHeaders":{"maxItems":64,"type":"array","items":{"type":"object","properties":{"name":{"type":"string"},"value":{"type":"string"}},"required":["name","value"]}},"caCert":{"type":"string"},"insecureSkipTLSVerify":{"type":"boolean"},"code":{"type":"array","items":{"type":"integer","minimum":200,"maximum":599}},"targetPort":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"required":["targetPort"]},"postgreSQL":{"type":"object","properties":{"dbName":{"type":"string"},"query":{"type":"string"},"authSecretName":{"type":"string"},"targetPort":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"required":["targetPort"]},"mode":{"type":"string","enum":["TCP","HTTP","PostgreSQL"]}},"required":["mode"]}}}}}},"status":{"type":"object","x-kubernetes-preserve-unknown-fields":true}}}}}]}
 {{- end }}

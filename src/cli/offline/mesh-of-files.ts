@@ -7,6 +7,7 @@ import type { InspectedMesh } from '../../inspect/mesh.ts';
 import { describeObject } from '../../resources/check.ts';
 import { readDocuments } from '../../resources/files/documents.ts';
 import type { Input } from '../../resources/files/inputs.ts';
+import { plainServiceOf } from '../../resources/kinds/service-with-healthchecks.ts';
 import { findDuplicates, readResources } from '../../resources/read.ts';
 import { addLiveOptions, type LiveFlags } from '../live/connect.ts';
 import { DEFAULT_TRUST_DOMAIN, trustDomainArgument } from '../mesh-options.ts';
@@ -55,7 +56,10 @@ export function meshOfFiles(inputs: readonly Input[], trustDomain = DEFAULT_TRUS
 
   // Of two with one name the later applies, as in a local mesh.
   const store = new Store({ local: true });
-  store.addSource().replace([...results.flatMap(({ resources }) => resources), ...pods]);
+  const resources = results.flatMap((result) => result.resources);
+  // Nothing runs, so every probe is taken to pass.
+  const checked = resources.filter((each) => each.kind === 'ServiceWithHealthchecks').map(plainServiceOf);
+  store.addSource().replace([...checked, ...resources, ...pods]);
   const origins = new Map(documents.map((document) => [describeObject(document.value), document]));
   return {
     compiler: new Compiler(store, { trustDomain, sessionKey: Buffer.alloc(0), roots: '' }),

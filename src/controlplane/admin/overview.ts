@@ -57,7 +57,7 @@ function rootProblems(expiresAt: number, now: number): string[] {
 
 /** `unreachable` says why each of the other replicas gave no snapshot. */
 export function overviewOf(snapshots: Snapshots, unreachable: readonly string[] = []): Overview {
-  const [{ at, trustDomain, services }] = snapshots;
+  const [{ at, trustDomain, services, healthChecks = [] }] = snapshots;
   const rootExpiresAt = Math.min(...snapshots.map((snapshot) => snapshot.rootExpiresAt));
   const summary = summarize(snapshots.map(({ traffic }) => traffic));
   return {
@@ -67,6 +67,7 @@ export function overviewOf(snapshots: Snapshots, unreachable: readonly string[] 
     replicas: snapshots.map(({ replica }) => replica),
     problems: [...unreachable, ...snapshots.flatMap(replicaProblems), ...rootProblems(rootExpiresAt, at)],
     proxies: proxiesOf(snapshots),
+    healthChecks,
     ...graphOf(services, summary),
     ejections: summary.ejections.map(({ service, endpoint, by }) => ({ service, endpoint, by })),
   };

@@ -1,6 +1,6 @@
 // All that one replica can say of the mesh. Each hears only its own proxies, so an overview takes those of all.
 import packageJson from '../../../package.json' with { type: 'json' };
-import type { Replica } from '../../base/mesh-view.ts';
+import type { CheckedServiceView, Replica } from '../../base/mesh-view.ts';
 import { lastExpiryOf } from '../../pki/x509.ts';
 import type { CertificateAuthority } from '../ca/authority.ts';
 import { serviceNameOf, spiffeIdOf } from '../compile/identity.ts';
@@ -42,6 +42,8 @@ export interface ReplicaSnapshot {
   readonly rootExpiresAt: number;
   readonly watchAges: (readonly [kind: string, ageMs: number])[];
   readonly services: ListedService[];
+  /** A replica of an older release has none. */
+  readonly healthChecks?: CheckedServiceView[];
   readonly workloads: MeshedWorkload[];
   readonly proxies: ProxyStatus[];
   readonly traffic: TrafficSnapshot;
@@ -96,6 +98,10 @@ export function snapshotTaker({ name, mesh, authority, ...parts }: ReplicaParts)
       rootExpiresAt: lastExpiryOf(authority.issuer.roots),
       watchAges: [...(parts.watchAges?.() ?? [])],
       services: (services ??= servicesOf(mesh)),
+      healthChecks: mesh.store
+        .table('ServiceWithHealthchecks')
+        .all()
+        .map(({ metadata: { namespace, name }, health }) => ({ namespace, name, endpoints: [], ...health })),
       workloads: meshed.map((workload) => ({
         namespace: workload.metadata.namespace,
         name: workload.metadata.name,

@@ -7,6 +7,7 @@ import { serviceNameOf } from './identity.ts';
 import { type ServedPort, servedPorts } from './members.ts';
 import type { Mesh } from './mesh.ts';
 import { candidatePolicies, mtlsModesOf, policyTargetOf } from './peer-modes.ts';
+import { compileProbeAccess } from './probe-access.ts';
 import { protocolNamed, protocolOfPort } from './protocols.ts';
 import { compileAuthorization } from './security/authorization.ts';
 import { compileJwtRules } from './security/jwt-rules.ts';
@@ -82,6 +83,7 @@ export function compileInbound(mesh: Mesh, workload: Workload, caller: Caller, k
       // Policies were written for the domain in the settings, and a DENY that names it must not miss.
       trustDomainAliases: [...(config.trustDomainAliases ?? []), config.trustDomain ?? trustDomain],
     }),
+    probeAccess: compileProbeAccess(mesh, workload),
     rateLimits: compileRateLimits(target, candidatePolicies(mesh, 'RateLimit', workload), rootNamespace),
   };
 }

@@ -74,10 +74,14 @@ function directMember(definition: Definition, workload: Workload): Member {
   const reachable = resolvesNames ? address !== '' && !isSocket : isSocket || isIP(address) !== 0;
   // Kubernetes takes no notice of a pod's port that happens to have the name of the Service's.
   const goesByPortName = workload.kind !== 'Pod' || definition.resource.kind !== 'Service';
+  const passing = definition.resource.kind === 'Service' ? definition.resource.passing : undefined;
   return {
     workload,
     address,
-    serving: reachable && (workload.ready || publishesNotReady(definition)),
+    serving:
+      reachable &&
+      (passing?.includes(workload.metadata.name) ?? true) &&
+      (workload.ready || publishesNotReady(definition)),
     terminating: workload.terminating,
     portFor: ({ name, target }) => {
       const byName = goesByPortName ? own(workload.ports, name) : undefined;

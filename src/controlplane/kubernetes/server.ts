@@ -41,6 +41,11 @@ export interface ClusterControlPlaneOptions {
     certificate: () => { cert: string; key: string },
     checkIngress: (object: unknown) => Problem[],
   ) => Promise<Closable>;
+  /** The controller of ServiceWithHealthchecks. */
+  keepCheckedServices: (
+    leader: Leader,
+    pods: KubernetesSource['endpoints']['pods'],
+  ) => { watches: AnyWatch[]; close(): void };
   log: Logger;
 }
 
@@ -88,12 +93,13 @@ export async function startClusterControlPlane(options: ClusterControlPlaneOptio
   const roots = keepRootConfigMaps({ client, authority, leader, log });
   const statuses = keepStatuses({ client, source, mesh, leader, log });
   const addresses = keepIngressStatuses({ client, source, mesh, leader, log });
-  watching.push(roots, secrets, addresses);
+  const checked = options.keepCheckedServices(leader, source.endpoints.pods);
+  watching.push(checked, roots, secrets, addresses);
 
   return {
     async close() {
       stopping = true;
-      for (const writer of [bundles, roots, statuses, addresses]) writer.close();
+      for (const writer of [checked, bundles, roots, statuses, addresses]) writer.close();
       // Until every node has heard that this replica is leaving, new connections still arrive.
       await Promise.all([leader.close(), sleep(SHUTDOWN_DELAY_MS)]);
       server.close();

@@ -13,6 +13,7 @@ import { sceneOf } from '../scene.ts';
 import type { Answer } from './api.ts';
 import { type Child, h } from './dom.ts';
 import { drawScene, type Viewport } from './drawing.ts';
+import { healthChecks } from './health-checks.ts';
 import { hrefOf } from './location.ts';
 import * as ui from './widgets.ts';
 
@@ -61,8 +62,10 @@ const POLICY_COLUMNS: ui.Column<PolicyView>[] = [
 function configuration(service: ServiceView, overview: Overview): Child {
   const { routes, policies, namespace } = service;
   const order = `As a caller in ${namespace} sees them. The first that matches wins.`;
+  const checks = overview.healthChecks.find((each) => service.host.startsWith(`${each.name}.${each.namespace}.svc.`));
   return [
     endpoints(service, overview),
+    checks && healthChecks(checks),
     routes.length > 0 && ui.card('Routes', order, ui.table(ROUTE_COLUMNS, routes)),
     policies.length > 0 && ui.card('Policies', '', ui.table(POLICY_COLUMNS, policies)),
   ];

@@ -32,7 +32,7 @@ const ports = ruled(
 const clusterIp = textOrEmpty((address) => (address === 'None' ? undefined : ipAddress(address)));
 const trafficPolicy = z.enum(['Cluster', 'Local']);
 
-const spec = fields({
+export const serviceFields = fields({
   type: z.enum(['ClusterIP', 'NodePort', 'LoadBalancer', 'ExternalName']),
   ports,
   selector: labels,
@@ -55,7 +55,7 @@ const spec = fields({
   allocateLoadBalancerNodePorts: flag,
 });
 
-function checkType(service: ServiceSpec, report: Report): void {
+export function checkServiceType(service: ServiceSpec, report: Report): void {
   const { type = 'ClusterIP', clusterIP, clusterIPs = [] } = service;
   const why = `for type ${type}`;
   const headless = (clusterIP || clusterIPs[0]) === 'None';
@@ -73,7 +73,7 @@ function checkType(service: ServiceSpec, report: Report): void {
   );
 }
 
-export const serviceSpec = ruled(spec, checkType);
+export const serviceSpec = ruled(serviceFields, checkServiceType);
 
-export type ServiceSpec = z.infer<typeof spec>;
+export type ServiceSpec = z.infer<typeof serviceFields>;
 export type ServicePort = z.infer<typeof servicePort>;

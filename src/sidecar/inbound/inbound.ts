@@ -14,10 +14,11 @@ import { readPortPreamble } from '../../proxy/transport/port-preamble.ts';
 import { Wire } from '../../proxy/transport/wire.ts';
 import { isHttp, isOpaque } from '../../policy/protocols.ts';
 import type { SidecarContext } from '../context.ts';
-import { ownAddresses } from '../placement.ts';
+import { ownAddresses, portOf } from '../placement.ts';
 import { Application } from './application.ts';
 import { Gate, type InboundState, type Visitor } from './gate.ts';
 import type { InboundPolicy } from '../../policy/inbound.ts';
+import { acceptProbe } from './probe-tunnel.ts';
 import { InboundRequests, type Reviewable } from './requests.ts';
 
 export class Inbound implements InboundState {
@@ -61,6 +62,8 @@ export class Inbound implements InboundState {
       serverName: '',
       address: original?.address ?? placement.address,
     };
+    if (original?.port === portOf(placement, 'inbound') && this.#isOwnAddress(original.address))
+      return acceptProbe(this, socket, original.address);
     const wire = new Wire(socket);
     // A captured connection to any other address would make the sidecar a relay.
     const ours = original && this.#isOwnAddress(original.address) && !network.isLoop(original.address, original.port);

@@ -2,6 +2,7 @@
 import { isRecord } from '../../../base/json.ts';
 import type { ObjectMeta } from '../../../kube/objects.ts';
 import { checkResource } from '../../../resources/check.ts';
+import { healthOfStatus } from '../../../resources/health-status.ts';
 import { isError, type Problem } from '../../../resources/problem.ts';
 import type { Resource } from '../../../resources/resource.ts';
 import { type RawResource, standInFor } from './stand-ins.ts';
@@ -33,9 +34,10 @@ export function readResource(object: RawResource, previous: Reading | undefined)
   const { resource, problems } = checkResource({ ...body, metadata: used }, { stored: true });
   const lastGood = resource ?? (previous?.metadata.uid === uid ? previous?.lastGood : undefined);
   const standIn = problems.some(isError) ? standInFor(object, lastGood) : undefined;
+  const record = resource ?? standIn?.resource;
   return {
     metadata: { name, namespace, uid, resourceVersion, generation },
-    record: resource ?? standIn?.resource,
+    record: record?.kind === 'ServiceWithHealthchecks' ? { ...record, health: healthOfStatus(status) } : record,
     problems,
     effect: standIn?.effect,
     lastGood,

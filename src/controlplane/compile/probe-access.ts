@@ -1,0 +1,30 @@
+// Who may probe a pod past its policies, and where.
+import type { ProbeAccess } from '#proto/proxy';
+import { isAgentAccount } from '../../kube/installation.ts';
+import { portOfProbe, probesOf } from '../../resources/kinds/service-with-healthchecks.ts';
+import { Lookup } from '../store/table.ts';
+import type { Workload } from '../store/workload.ts';
+import { spiffeIdOf } from './identity.ts';
+import { selects } from './matching.ts';
+import type { Mesh } from './mesh.ts';
+
+/** Only one who may run pods in the control plane's namespace can make such a pod. */
+const agentsByNode = ({ store, systemNamespace }: Mesh): Lookup<Workload> =>
+  new Lookup(store.workloads, ({ metadata, serviceAccount, node }) =>
+    node && metadata.namespace === systemNamespace && isAgentAccount(serviceAccount) ? [node] : [],
+  );
+
+export function compileProbeAccess(mesh: Mesh, { metadata, labels, node }: Workload): ProbeAccess | undefined {
+  if (!node) return undefined;
+  const ports = mesh.store
+    .table('ServiceWithHealthchecks')
+    .inNamespace(metadata.namespace)
+    .filter(({ spec }) => selects(spec.selector, labels))
+    .flatMap(({ spec }) => probesOf(spec).map(portOfProbe));
+  if (ports.length === 0) return undefined;
+  const agents = mesh.lookup(agentsByNode).get(node);
+  return {
+    ports: [...new Set(ports)].sort((a, b) => a - b),
+    agents: agents.map((agent) => ({ identity: spiffeIdOf(agent, mesh.trustDomain), name: agent.metadata.name })),
+  };
+}
