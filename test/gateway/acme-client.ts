@@ -12,7 +12,7 @@ export interface Order {
   /** In PEM. */
   csr: string;
   /** Resolves once `answer` is served at `path`. */
-  present(path: string, answer: string): Promise<void>;
+  present: (path: string, answer: string) => Promise<void>;
 }
 
 /** The chain, in PEM. */
