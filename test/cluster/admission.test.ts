@@ -36,7 +36,7 @@ test('while the injector is down no pod starts unmeshed, and it comes back from 
   inNamespace(MESHED, async (namespace) => {
     assert.equal(await revisionOfNewPod(namespace), 'default');
     await SYSTEM.kubectl(['scale', CONTROL_PLANE, '--replicas=0']);
-    await waitUntil(async () => assert.deepEqual((await SYSTEM.get('pods')).items, []));
+    await waitUntil(async () => assert.deepEqual((await SYSTEM.get('pods', '-l', 'weft.mesh/installation')).items, []));
     await assert.rejects(revisionOfNewPod(namespace), /failed calling webhook/);
     assert.equal(await revisionOfNewPod(new Namespace('default')), undefined);
 

@@ -11,7 +11,7 @@ import { inNamespace } from './support/namespace.ts';
 import { call, MESHED, pod, service, serving, STRICT } from './support/workloads.ts';
 
 const KINDS =
-  'deployments,services,serviceaccounts,roles,rolebindings,clusterroles,clusterrolebindings,pdb,mutatingwebhookconfigurations,validatingwebhookconfigurations';
+  'daemonsets,deployments,services,serviceaccounts,roles,rolebindings,clusterroles,clusterrolebindings,pdb,mutatingwebhookconfigurations,validatingwebhookconfigurations';
 const installed = () => SYSTEM.kubectl(['get', KINDS, '-l', 'weft.mesh/installation', '-o', 'name']);
 const root = async () => (await SYSTEM.get('configmap/weft-ca-root-cert')).data['root-cert.pem'];
 
