@@ -9607,6 +9607,122 @@ spec:
               type: object
               x-kubernetes-preserve-unknown-fields: true
 ---
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: istiofederations.deckhouse.io
+  labels:
+    app.kubernetes.io/part-of: weft
+    app.kubernetes.io/version: 0.1.0
+spec:
+  group: deckhouse.io
+  scope: Cluster
+  names:
+    kind: IstioFederation
+    listKind: IstioFederationList
+    plural: istiofederations
+    singular: istiofederation
+    categories:
+      - weft
+  versions:
+    - name: v1alpha1
+      served: true
+      storage: true
+      subresources:
+        status: {}
+      additionalPrinterColumns:
+        - name: Domain
+          type: string
+          jsonPath: .spec.trustDomain
+        - name: Endpoint
+          type: string
+          jsonPath: .spec.metadataEndpoint
+        - name: Age
+          type: date
+          jsonPath: .metadata.creationTimestamp
+      schema:
+        openAPIV3Schema:
+          type: object
+          required:
+            - spec
+          properties:
+            spec:
+              type: object
+              properties:
+                metadata:
+                  type: object
+                  properties:
+                    ca:
+                      type: string
+                    insecureSkipVerify:
+                      type: boolean
+                metadataEndpoint:
+                  type: string
+                trustDomain:
+                  type: string
+              required:
+                - metadataEndpoint
+                - trustDomain
+            status:
+              type: object
+              x-kubernetes-preserve-unknown-fields: true
+---
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: istiomulticlusters.deckhouse.io
+  labels:
+    app.kubernetes.io/part-of: weft
+    app.kubernetes.io/version: 0.1.0
+spec:
+  group: deckhouse.io
+  scope: Cluster
+  names:
+    kind: IstioMulticluster
+    listKind: IstioMulticlusterList
+    plural: istiomulticlusters
+    singular: istiomulticluster
+    categories:
+      - weft
+  versions:
+    - name: v1alpha1
+      served: true
+      storage: true
+      subresources:
+        status: {}
+      additionalPrinterColumns:
+        - name: Endpoint
+          type: string
+          jsonPath: .spec.metadataEndpoint
+        - name: Age
+          type: date
+          jsonPath: .metadata.creationTimestamp
+      schema:
+        openAPIV3Schema:
+          type: object
+          required:
+            - spec
+          properties:
+            spec:
+              type: object
+              properties:
+                metadata:
+                  type: object
+                  properties:
+                    ca:
+                      type: string
+                    insecureSkipVerify:
+                      type: boolean
+                enableIngressGateway:
+                  type: boolean
+                metadataEndpoint:
+                  type: string
+              required:
+                - metadataEndpoint
+            status:
+              type: object
+              x-kubernetes-preserve-unknown-fields: true
+---
 apiVersion: v1
 kind: ServiceAccount
 metadata:
@@ -9814,6 +9930,21 @@ rules:
       - network.deckhouse.io
     resources:
       - servicewithhealthchecks/status
+    verbs:
+      - patch
+  - apiGroups:
+      - deckhouse.io
+    resources:
+      - istiofederations
+      - istiomulticlusters
+    verbs:
+      - list
+      - watch
+  - apiGroups:
+      - deckhouse.io
+    resources:
+      - istiofederations/status
+      - istiomulticlusters/status
     verbs:
       - patch
 ---
@@ -10455,6 +10586,16 @@ webhooks:
           - CREATE
           - UPDATE
         apiGroups:
+          - deckhouse.io
+        apiVersions:
+          - "*"
+        resources:
+          - istiofederations
+          - istiomulticlusters
+      - operations:
+          - CREATE
+          - UPDATE
+        apiGroups:
           - networking.istio.io
         apiVersions:
           - "*"
@@ -10523,6 +10664,16 @@ webhooks:
           - "*"
         resources:
           - servicewithhealthchecks
+      - operations:
+          - CREATE
+          - UPDATE
+        apiGroups:
+          - deckhouse.io
+        apiVersions:
+          - "*"
+        resources:
+          - istiofederations
+          - istiomulticlusters
       - operations:
           - CREATE
           - UPDATE

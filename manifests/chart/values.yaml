@@ -28,3 +28,22 @@ injection:
   neverInjectSelector: []
   alwaysInjectSelector: []
 gateways: []
+federation:
+  enabled: false
+multicluster:
+  enabled: false
+eastWest:
+  replicas: 2
+  serviceType: LoadBalancer
+  resources:
+    requests:
+      cpu: 100m
+      memory: 128Mi
+    limits:
+      memory: 1Gi
+  nodeSelector:
+    kubernetes.io/os: linux
+  serviceAnnotations: {}
+  tolerations: []
+  advertiseGateway: []
+  advertiseMetadata: []

@@ -3,3 +3,4 @@
 export const GATEWAY_LABEL = 'weft.mesh/gateway';
 export const INGRESS_GATEWAY = 'ingress';
 export const INGRESS_CLASS_LABEL = 'weft.mesh/ingress-class';
+export const EAST_WEST_GATEWAY = 'east-west';

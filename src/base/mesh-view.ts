@@ -95,6 +95,33 @@ export interface CheckedServiceView extends ServiceHealth {
   readonly name: string;
 }
 
+/** Another mesh, or another cluster of this one. */
+export interface PeerView {
+  readonly kind: string;
+  readonly name: string;
+  readonly trustDomain: string;
+  readonly metadataEndpoint: string;
+  /** A `stale` peer cannot be reached, and its last good metadata is in use. */
+  readonly state: 'established' | 'connecting' | 'stale' | 'skipped';
+  /** What is wrong, if anything. */
+  readonly detail: string;
+  /** SHA-256. */
+  readonly rootFingerprints: string[];
+  /** How many it offers. */
+  readonly services: number;
+  readonly fetchedAt?: number;
+}
+
+export interface FederationView {
+  /** The kinds of peer that are switched on. */
+  readonly kinds: string[];
+  /** Unset until the mesh has an address for peers. */
+  readonly metadataEndpoint?: string;
+  /** PEM. */
+  readonly roots: string;
+  readonly peers: PeerView[];
+}
+
 export interface Overview {
   readonly at: number;
   readonly trustDomain: string;
@@ -104,6 +131,7 @@ export interface Overview {
   readonly problems: string[];
   readonly proxies: ProxyView[];
   readonly healthChecks: CheckedServiceView[];
+  readonly federation?: FederationView;
   readonly total?: Traffic;
   readonly nodes: GraphNode[];
   readonly links: Link[];

@@ -18,7 +18,7 @@ const refuseJoin = (): Promise<never> =>
   Promise.reject(new InputError('that control plane runs by itself. Only a mesh of weft up can be joined.'));
 
 async function runLocally(flags: MeshFlags & { supervised?: boolean }, command: Command): Promise<void> {
-  const { address, state, trustDomain, certTtl: certTtlMs, filename: paths } = flags;
+  const { address, state, trustDomain, certTtl: certTtlMs, federation, filename: paths } = flags;
   const log = createLogger('controlplane', flags.logLevel);
   const store = new Store({ local: true });
   if (paths) await FileSource.start({ paths, source: store.addSource(), log });
@@ -35,7 +35,17 @@ async function runLocally(flags: MeshFlags & { supervised?: boolean }, command: 
   const starting = store
     .whenSynced()
     .then(() =>
-      startLocalControlPlane({ address, state, secrets, trustDomain, certTtlMs, store, dashboard: DASHBOARD, log }),
+      startLocalControlPlane({
+        address,
+        state,
+        secrets,
+        trustDomain,
+        certTtlMs,
+        federation,
+        store,
+        dashboard: DASHBOARD,
+        log,
+      }),
     );
   const controlPlane = await Promise.race([starting, stopping]);
   if (controlPlane) log.info({ address, trustDomain }, 'serving');

@@ -1,12 +1,13 @@
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
 import { InputError, messageOf } from '../base/errors.ts';
 import { createLogger, type LogLevel } from '../base/log.ts';
 import type { Child } from '../local/child.ts';
 import { chooseLayout, installShop, startApplication, untilServing } from '../local/demo-shop.ts';
 import { describeWorkloads, keepShopBusy, showShop, suggestions } from '../local/demo-tour.ts';
+import { federationDemo } from './demo-federation.ts';
 import { dashboardUrl } from './live/local-access.ts';
 import { DEFAULT_CERT_TTL_MS, DEFAULT_TRUST_DOMAIN, loopbackArgument } from './mesh-options.ts';
 import { logLevelOption } from './options.ts';
@@ -15,6 +16,7 @@ import { runMesh, weftScript } from './up.ts';
 interface DemoFlags {
   address?: string;
   singleAddress?: boolean;
+  federation?: boolean;
   logLevel: LogLevel;
 }
 
@@ -70,6 +72,9 @@ export function define(command: Command): void {
       loopbackArgument,
     )
     .option('--single-address', 'run everything on one address, as is done anyway where there is only 127.0.0.1')
+    .addOption(new Option('--federation', 'run two meshes, and federate them').conflicts(['address', 'singleAddress']))
     .addOption(logLevelOption().default('warn'))
-    .action(demo);
+    .action((flags: DemoFlags) =>
+      flags.federation ? federationDemo(temporaryDirectory(), flags.logLevel, say) : demo(flags),
+    );
 }

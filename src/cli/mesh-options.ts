@@ -12,6 +12,7 @@ export interface MeshFlags {
   trustDomain: string;
   /** In milliseconds. */
   certTtl: number;
+  federation?: boolean;
   logLevel: LogLevel;
 }
 
@@ -56,5 +57,6 @@ export function addMeshOptions(command: Command, files: Option = filesOption()):
     .option('--address <ip>', 'where the control plane listens', addressArgument, '127.0.0.1')
     .option('--trust-domain <name>', 'the trust domain and DNS domain', trustDomainArgument, DEFAULT_TRUST_DOMAIN)
     .addOption(certTtl.default(DEFAULT_CERT_TTL_MS, '24h'))
+    .option('--federation', 'serve metadata to peers, and take their traffic through an east-west gateway')
     .addOption(logLevelOption());
 }

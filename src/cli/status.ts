@@ -16,7 +16,7 @@ interface StatusFlags extends LiveFlags {
 
 interface Status extends Pick<
   Overview,
-  'at' | 'trustDomain' | 'rootExpiresAt' | 'replicas' | 'proxies' | 'problems' | 'healthChecks'
+  'at' | 'trustDomain' | 'rootExpiresAt' | 'replicas' | 'proxies' | 'problems' | 'healthChecks' | 'federation'
 > {
   readonly mesh: string;
   readonly findings: Finding[];
@@ -53,6 +53,7 @@ const recordOf = ({
   findings,
   healthChecks,
   problems,
+  federation,
 }: Status): object => ({
   mesh,
   healthy: problems.length === 0,
@@ -76,8 +77,23 @@ const recordOf = ({
     problem,
     endpoints,
   })),
+  peers: (federation?.peers ?? []).map(
+    ({ kind, name, trustDomain, metadataEndpoint, state, rootFingerprints, services, fetchedAt }) => ({
+      ...{ kind, name, trustDomain, metadataEndpoint, state, rootFingerprints, services },
+      fetchedAt: fetchedAt && new Date(fetchedAt),
+    }),
+  ),
   findings,
 });
+
+function peerLines({ at, federation }: Status): string[] {
+  const rows = (federation?.peers ?? []).map(({ name, kind, trustDomain, state, services, fetchedAt }) => [
+    ...[name, kind, trustDomain, state, String(services)],
+    fetchedAt ? `${formatSpan(at - fetchedAt)} ago` : NOTHING,
+  ]);
+  const head = ['PEER', 'KIND', 'TRUST DOMAIN', 'STATE', 'SERVICES', 'FETCHED'];
+  return rows.length > 0 ? ['', ...alignColumns([head, ...rows])] : [];
+}
 
 function linesOf(status: Status): string[] {
   const { mesh, at, trustDomain, rootExpiresAt, replicas, proxies, findings, problems } = status;
@@ -104,6 +120,7 @@ function linesOf(status: Status): string[] {
       ? ['', ...alignColumns([['NAMESPACE', 'PROXY', 'STATE', 'CONNECTED', 'REPLICA'], ...rows])]
       : []),
     ...checkLines(status.healthChecks),
+    ...peerLines(status),
     ...(findings.length > 0 ? ['', ...formatFindings(findings).split('\n')] : []),
     '',
     problems.length > 0 ? `${counted(problems.length, 'problem')}:` : 'No problems.',

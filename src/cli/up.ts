@@ -5,6 +5,7 @@ import { createLogger } from '../base/log.ts';
 import { tokenFile } from '../controlplane/ca/local-tokens.ts';
 import { openState, rootCertFile } from '../controlplane/ca/state.ts';
 import { PORTS } from '../base/ports.ts';
+import { openIdentity, peersDirectory } from '../controlplane/federation/local.ts';
 import { FileSource } from '../controlplane/sources/files.ts';
 import { workloadOfEntry } from '../controlplane/store/workload.ts';
 import { LocalChecks } from '../healthcheck/local.ts';
@@ -37,6 +38,14 @@ function planOf({ metadata, spec }: ResourceOf<'WorkloadEntry'>): SidecarPlan | 
   return { namespace, name, serviceAccount, address, portOffset, gateway: GATEWAY_LABEL in labels };
 }
 
+/** Returns the directory that `weft federate` writes to. */
+function preparePeers(state: string, trustDomain: string): string {
+  openState(state, trustDomain);
+  openIdentity(state);
+  fs.mkdirSync(peersDirectory(state), { recursive: true });
+  return peersDirectory(state);
+}
+
 /** Runs a local mesh until it is told to stop. `onReady` is called once it works. */
 export async function runMesh(flags: UpFlags, onReady: () => void | Promise<void>): Promise<void> {
   const { state, address, trustDomain, logLevel, filename: paths = [] } = flags;
@@ -56,12 +65,13 @@ export async function runMesh(flags: UpFlags, onReady: () => void | Promise<void
     rootCertFile: rootCertFile(state),
     tokenFile: (plan) => tokenFile(state, plan),
     ingress: { http: flags.ingress, https: flags.ingressTls },
+    federation: flags.federation,
     planOf,
     derive: (resources) => checks.derive(resources),
     log,
   });
   const files = await FileSource.start({
-    paths,
+    paths: flags.federation ? [...paths, preparePeers(state, trustDomain)] : paths,
     source: { replace: (resources) => mesh.setResources(resources) },
     log,
   });

@@ -7,6 +7,7 @@ import { CertificateAuthority } from './ca/authority.ts';
 import { localAuthenticator, TokenFiles, type TokenSubject } from './ca/local-tokens.ts';
 import type { MeshSecrets } from './ca/state.ts';
 import { peerOf } from './compile/identity.ts';
+import { localHosting } from './federation/local.ts';
 import { type ControlPlane, startControlPlane } from './server.ts';
 import type { Store } from './store/store.ts';
 
@@ -16,6 +17,7 @@ export interface LocalControlPlaneOptions {
   secrets: MeshSecrets;
   trustDomain: string;
   certTtlMs: number;
+  federation?: boolean;
   /** Already synced. */
   store: Store;
   dashboard: Dashboard;
@@ -45,7 +47,17 @@ export async function startLocalControlPlane(options: LocalControlPlaneOptions):
   const stopWriting = store.onChange(() => void writeTokens().catch((error) => log.error(messageOf(error))));
   await writeTokens();
 
-  const server = await startControlPlane({ address, store, authority, authenticator, sessionKey, dashboard, log });
+  const hosting = options.federation ? localHosting(state, address, log) : undefined;
+  const server = await startControlPlane({
+    hosting,
+    address,
+    store,
+    authority,
+    authenticator,
+    sessionKey,
+    dashboard,
+    log,
+  });
   return {
     close() {
       stopWriting();

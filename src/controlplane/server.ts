@@ -14,6 +14,8 @@ import { identityService } from './ca/identity-service.ts';
 import { Compiler } from './compile/compiler.ts';
 import type { Mesh } from './compile/mesh.ts';
 import { DiscoveryServer } from './discovery/server.ts';
+import { Federation } from './federation/federation.ts';
+import type { Hosting } from './federation/hosting.ts';
 import { callerOf, type GrpcServerOptions, startGrpcServer } from './grpc-server.ts';
 import { ReportServer } from './reports/server.ts';
 import type { Store } from './store/store.ts';
@@ -32,6 +34,10 @@ export interface ControlPlaneOptions {
   systemNamespace?: string;
   /** What `/ready` waits for besides discovery. */
   isReady?: () => boolean;
+  /** Unset where neither federation nor multicluster is switched on. */
+  hosting?: Hosting;
+  /** For a store that does not have its resources yet. */
+  resourcesRead?: Promise<void>;
   dashboard: Dashboard;
   log: Logger;
 }
@@ -54,6 +60,7 @@ export async function startControlPlane(options: ControlPlaneOptions): Promise<C
     roots: authority.issuer.roots,
   });
   const stopFollowingRoots = authority.onIssuerChange(() => compiler.setRoots(authority.issuer.roots));
+  const federation = new Federation({ ...options, mesh: compiler.mesh, metrics });
   const discovery = new DiscoveryServer({
     store,
     compiler,
@@ -65,7 +72,7 @@ export async function startControlPlane(options: ControlPlaneOptions): Promise<C
   const reports = new ReportServer((call) => callerOf(call, trustDomain));
   registerReportMetrics(reports, metrics);
 
-  const parts: ControlPlane[] = [{ close: stopFollowingRoots }, discovery];
+  const parts: ControlPlane[] = [{ close: stopFollowingRoots }, federation, discovery];
   const close = (): void => parts.forEach((part) => part.close());
   try {
     const services: GrpcServerOptions['services'] = [
@@ -74,7 +81,8 @@ export async function startControlPlane(options: ControlPlaneOptions): Promise<C
       [ReportServiceService, reports.handlers],
     ];
     parts.push(await startGrpcServer({ address, port: PORTS.controlPlane, authority, services, log }));
-    const replica = { name: os.hostname(), authority, compiler, discovery, reports, watchAges };
+    parts.push(...(await federation.serve()));
+    const replica = { name: os.hostname(), federation, authority, compiler, discovery, reports, watchAges };
     parts.push(await startAdminServer({ ...replica, address, port: PORTS.admin, metrics, dashboard, isReady, log }));
   } catch (error) {
     close();

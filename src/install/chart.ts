@@ -4,6 +4,7 @@ import { z } from 'zod';
 import packageJson from '../../package.json' with { type: 'json' };
 import { isRecord } from '../base/json.ts';
 import { DEFAULT_REVISION } from '../kube/installation.ts';
+import { EAST_WEST } from './east-west.ts';
 import { GATEWAYS } from './gateways.ts';
 import { INSTALLATION } from './labels.ts';
 import { REVISION_TEMPLATES } from './manifests.ts';
@@ -109,6 +110,10 @@ export function chartFiles(): Record<string, string> {
     '{{- range $own := $v.gateways }}',
     `{{- $_ := set $v "gateway" (mergeOverwrite (fromJson ${JSON.stringify(JSON.stringify(GATEWAY_DEFAULTS))}) $own) }}`,
     ...GATEWAYS.flatMap((manifest) => ['---', ...block(manifest)]),
+    '{{- end }}',
+    '{{- if or $v.federation.enabled $v.multicluster.enabled }}',
+    '{{- $_ := set $v "gateway" $v.eastWest }}',
+    ...EAST_WEST.flatMap((manifest) => ['---', ...block(manifest)]),
     '{{- end }}',
     ...[namespaceManifest(ROOT_NAMESPACE), ...definitions()].flatMap(shared),
   ];

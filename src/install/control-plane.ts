@@ -47,6 +47,10 @@ const args = [
   `--injection-policy=${text('injection.policy')}`,
   each('injection.neverInjectSelector', 'json', `--never-inject-selector=${ITEM}`),
   each('injection.alwaysInjectSelector', 'json', `--always-inject-selector=${ITEM}`),
+  when('federation.enabled', '--federation'),
+  when('multicluster.enabled', '--multicluster'),
+  each('eastWest.advertiseGateway', 'name', `--advertise-gateway=${ITEM}`),
+  each('eastWest.advertiseMetadata', 'name', `--advertise-metadata=${ITEM}`),
 ];
 
 const ready = { httpGet: { path: '/ready', port: PORTS.admin }, timeoutSeconds: 5 };
@@ -103,6 +107,8 @@ const pod = {
     containers: [container],
   },
 };
+
+export const CONTROL_PLANE_SELECTOR = selector;
 
 export const CONTROL_PLANE: object[] = [
   { apiVersion: 'v1', kind: 'ServiceAccount', metadata },

@@ -1,4 +1,4 @@
-// The template of the ingress gateways: for each, its account, its pods, and the Service in front of them.
+// The template of the gateways: for each, its account, its pods, and the Service in front of them.
 import { GATEWAY_LABEL, INGRESS_CLASS_LABEL, INGRESS_GATEWAY } from '../base/gateway-labels.ts';
 import { PORTS } from '../base/ports.ts';
 import { INJECT } from '../kube/injection.ts';
@@ -13,14 +13,21 @@ const GRACE_SECONDS = 60;
 
 export const gatewayName = (ingressClass: string, suffix: string): string => `weft-gateway-${ingressClass}${suffix}`;
 
-const name = gatewayName(text('gateway.class'), text('suffix'));
+/** What tells one kind of gateway from another. Its values are under `gateway`. */
+interface Role {
+  readonly name: string;
+  readonly labels: Record<string, string>;
+  readonly ports: readonly { name: string; port: number; containerPort: number }[];
+}
+
 const namespace = text('namespace');
-const selector = { 'app.kubernetes.io/name': 'weft-gateway', [INSTANCE]: name };
-const labels = { ...selector, [GATEWAY_LABEL]: INGRESS_GATEWAY, [INGRESS_CLASS_LABEL]: text('gateway.class') };
-const metadata = { name, namespace, labels: { ...REVISION_LABELS, ...labels } };
+const selectorOf = ({ name }: Role): Record<string, string> => ({
+  'app.kubernetes.io/name': 'weft-gateway',
+  [INSTANCE]: name,
+});
 const ready = { httpGet: { path: '/healthz/ready', port: PORTS.health }, timeoutSeconds: 3 };
 
-const container = {
+const containerOf = ({ ports }: Role): object => ({
   name: 'gateway',
   image: text('image'),
   imagePullPolicy: text('imagePullPolicy'),
@@ -28,8 +35,7 @@ const container = {
   args: ['gateway', '--address=$(POD_IP)', ...MESH_IDENTITY.args, `--log-level=${text('proxy.logLevel')}`],
   env: [{ name: 'POD_IP', valueFrom: { fieldRef: { fieldPath: 'status.podIP' } } }],
   ports: [
-    { name: 'http', containerPort: 8080 },
-    { name: 'https', containerPort: 8443 },
+    ...ports.map(({ name, containerPort }) => ({ name, containerPort })),
     { name: 'weft-metrics', containerPort: PORTS.status },
   ],
   readinessProbe: { ...ready, periodSeconds: 2, failureThreshold: 4 },
@@ -38,11 +44,17 @@ const container = {
   securityContext: CONTAINER_SECURITY,
   volumeMounts: [MESH_IDENTITY.mount],
   terminationMessagePolicy: 'FallbackToLogsOnError',
-};
+});
 
-const pod = {
+const podOf = (role: Role): object => ({
   metadata: {
-    labels: { ...WEFT_LABELS, ...labels, [INJECT]: 'false', istio: when('gateway.istioLabel') },
+    labels: {
+      ...WEFT_LABELS,
+      ...selectorOf(role),
+      ...role.labels,
+      [INJECT]: 'false',
+      istio: when('gateway.istioLabel'),
+    },
     annotations: {
       'prometheus.io/scrape': 'true',
       'prometheus.io/port': String(PORTS.status),
@@ -50,7 +62,7 @@ const pod = {
     },
   },
   spec: {
-    serviceAccountName: name,
+    serviceAccountName: role.name,
     // It faces the internet, and has no business with the API server.
     automountServiceAccountToken: false,
     enableServiceLinks: false,
@@ -59,46 +71,56 @@ const pod = {
     imagePullSecrets: when('imagePullSecrets', [each('imagePullSecrets', 'name', { name: ITEM })]),
     nodeSelector: when('gateway.nodeSelector'),
     tolerations: when('gateway.tolerations'),
-    topologySpreadConstraints: spreadOf(selector),
+    topologySpreadConstraints: spreadOf(selectorOf(role)),
     securityContext: POD_SECURITY,
-    containers: [container],
+    containers: [containerOf(role)],
     volumes: [MESH_IDENTITY.volume],
   },
-};
+});
 
-const service = {
+const serviceOf = (role: Role): object => ({
   type: text('gateway.serviceType'),
   externalTrafficPolicy: when('gateway.externalTrafficPolicy'),
-  selector,
-  ports: [
-    { name: 'http', port: 80, targetPort: 'http' },
-    { name: 'https', port: 443, targetPort: 'https' },
-  ],
-};
+  selector: selectorOf(role),
+  ports: role.ports.map(({ name, port }) => ({ name, port, targetPort: name })),
+});
 
-export const GATEWAYS: object[] = [
-  { apiVersion: 'v1', kind: 'ServiceAccount', metadata },
-  {
-    apiVersion: 'v1',
-    kind: 'Service',
-    metadata: { ...metadata, annotations: when('gateway.serviceAnnotations') },
-    spec: service,
-  },
-  {
-    apiVersion: 'apps/v1',
-    kind: 'Deployment',
-    metadata,
-    spec: {
-      replicas: valueOf('gateway.replicas'),
-      selector: { matchLabels: selector },
-      strategy: { type: 'RollingUpdate', rollingUpdate: { maxUnavailable: 0, maxSurge: '50%' } },
-      template: pod,
+export function gatewayTemplates(role: Role): object[] {
+  const selector = selectorOf(role);
+  const metadata = { name: role.name, namespace, labels: { ...REVISION_LABELS, ...selector, ...role.labels } };
+  return [
+    { apiVersion: 'v1', kind: 'ServiceAccount', metadata },
+    {
+      apiVersion: 'v1',
+      kind: 'Service',
+      metadata: { ...metadata, annotations: when('gateway.serviceAnnotations') },
+      spec: serviceOf(role),
     },
-  },
-  {
-    apiVersion: 'policy/v1',
-    kind: 'PodDisruptionBudget',
-    metadata,
-    spec: { maxUnavailable: 1, unhealthyPodEvictionPolicy: 'AlwaysAllow', selector: { matchLabels: selector } },
-  },
-];
+    {
+      apiVersion: 'apps/v1',
+      kind: 'Deployment',
+      metadata,
+      spec: {
+        replicas: valueOf('gateway.replicas'),
+        selector: { matchLabels: selector },
+        strategy: { type: 'RollingUpdate', rollingUpdate: { maxUnavailable: 0, maxSurge: '50%' } },
+        template: podOf(role),
+      },
+    },
+    {
+      apiVersion: 'policy/v1',
+      kind: 'PodDisruptionBudget',
+      metadata,
+      spec: { maxUnavailable: 1, unhealthyPodEvictionPolicy: 'AlwaysAllow', selector: { matchLabels: selector } },
+    },
+  ];
+}
+
+export const GATEWAYS = gatewayTemplates({
+  name: gatewayName(text('gateway.class'), text('suffix')),
+  labels: { [GATEWAY_LABEL]: INGRESS_GATEWAY, [INGRESS_CLASS_LABEL]: text('gateway.class') },
+  ports: [
+    { name: 'http', port: 80, containerPort: 8080 },
+    { name: 'https', port: 443, containerPort: 8443 },
+  ],
+});

@@ -2,6 +2,7 @@
 import { stringify } from 'yaml';
 import { DEFAULT_REVISION } from '../kube/installation.ts';
 import { CONTROL_PLANE } from './control-plane.ts';
+import { EAST_WEST, hasPeers } from './east-west.ts';
 import { GATEWAYS } from './gateways.ts';
 import { HEALTHCHECK_AGENT } from './healthcheck-agent.ts';
 import { definitions, isIstios, type Manifest, namespaceManifest, ROOT_NAMESPACE } from './shared.ts';
@@ -38,7 +39,8 @@ export function revisionManifests(settings: Settings): Manifest[] {
   const renderAll = (templates: object[], more = {}): Manifest[] =>
     templates.flatMap((template) => render(template, { ...settings, ...more }) as Manifest[]);
   const gateways = settings.gateways.flatMap((own) => renderAll(GATEWAYS, { gateway: merge(GATEWAY_DEFAULTS, own) }));
-  return [...renderAll(REVISION_TEMPLATES), ...gateways];
+  const eastWest = hasPeers(settings) ? renderAll(EAST_WEST, { gateway: settings.eastWest }) : [];
+  return [...renderAll(REVISION_TEMPLATES), ...gateways, ...eastWest];
 }
 
 export const namespacesOf = ({ namespace }: Settings): Manifest[] =>

@@ -5,6 +5,7 @@ import type { KubeClient } from '../kube/client.ts';
 import { INJECT, NAMESPACE_INJECTION, REVISION } from '../kube/injection.ts';
 import {
   controlPlaneService,
+  eastWestService,
   mutatingWebhookConfiguration,
   ROOT_CERT,
   validatingWebhookConfiguration,
@@ -12,6 +13,7 @@ import {
 import { API, type KubeObject } from '../kube/objects.ts';
 import { hasStatus, KubeError } from '../kube/transport.ts';
 import { labelsFor, type Progress, type WebhookConfiguration } from './cluster.ts';
+import { hasPeers } from './east-west.ts';
 import { gatewayName } from './gateways.ts';
 import { INSTALLATION, INSTANCE } from './labels.ts';
 import type { Settings } from './manifests.ts';
@@ -98,11 +100,10 @@ async function rolloutObstacle(
   return pods.map(podObstacle).find(Boolean) ?? { reason: ready };
 }
 
-async function gatewayObstacle(
-  client: KubeClient,
-  { namespace, gateways, suffix }: Settings,
-): Promise<Obstacle | undefined> {
-  for (const name of gateways.map((gateway) => gatewayName(gateway.class, suffix))) {
+async function gatewayObstacle(client: KubeClient, settings: Settings): Promise<Obstacle | undefined> {
+  const { namespace, gateways, suffix, revision } = settings;
+  const eastWest = hasPeers(settings) ? [eastWestService(revision)] : [];
+  for (const name of [...gateways.map((gateway) => gatewayName(gateway.class, suffix)), ...eastWest]) {
     const found = await rolloutObstacle(client, namespace, name, `${INSTANCE}=${name}`);
     if (found) return { ...found, reason: `${name}: ${found.reason}` };
   }

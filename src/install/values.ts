@@ -1,6 +1,7 @@
 // What a user may choose about an installation. The Helm chart takes the same values.
 import { parse } from 'yaml';
 import { z } from 'zod';
+import { splitHostPort } from '../base/address.ts';
 import { InputError, messageOf } from '../base/errors.ts';
 import { isRecord } from '../base/json.ts';
 import { LOG_LEVELS } from '../base/log.ts';
@@ -53,10 +54,25 @@ const gateway = fields({
 /** Each gateway's values are laid over these. */
 export const GATEWAY_DEFAULTS = {
   replicas: 2,
-  serviceType: 'LoadBalancer',
+  serviceType: 'LoadBalancer' as const,
   resources: { requests: { cpu: '100m', memory: '128Mi' }, limits: { memory: '1Gi' } },
   nodeSelector: { 'kubernetes.io/os': 'linux' },
 };
+
+const hostPort = z.string().refine((text) => {
+  const { host, port } = splitHostPort(text) ?? {};
+  return Boolean(host && port);
+}, 'must be HOST:PORT');
+
+const eastWest = gateway
+  .pick({ replicas: true, serviceType: true, resources: true, nodeSelector: true })
+  .required()
+  .extend({
+    serviceAnnotations: strings,
+    tolerations: z.array(toleration),
+    advertiseGateway: z.array(hostPort).max(32),
+    advertiseMetadata: z.array(hostPort).max(32),
+  });
 
 export const valuesSchema = fields({
   image: z.string().regex(IMAGE_REFERENCE, 'must be an image reference'),
@@ -82,6 +98,9 @@ export const valuesSchema = fields({
   gateways: z
     .array(gateway)
     .refine((all) => new Set(all.map((each) => each.class)).size === all.length, 'each class may have one gateway'),
+  federation: fields({ enabled: z.boolean() }),
+  multicluster: fields({ enabled: z.boolean() }),
+  eastWest: fields(eastWest.shape),
 });
 
 export type Values = z.infer<typeof valuesSchema>;
@@ -103,6 +122,15 @@ export const DEFAULT_VALUES: Values = {
   proxy: { resources: {}, logLevel: 'info', nativeSidecar: true },
   injection: { unrevisioned: 'auto', policy: 'enabled', neverInjectSelector: [], alwaysInjectSelector: [] },
   gateways: [],
+  federation: { enabled: false },
+  multicluster: { enabled: false },
+  eastWest: {
+    ...structuredClone(GATEWAY_DEFAULTS),
+    serviceAnnotations: {},
+    tolerations: [],
+    advertiseGateway: [],
+    advertiseMetadata: [],
+  },
 };
 
 /** As Helm does it: maps are merged, anything else is replaced, and null removes a key. */

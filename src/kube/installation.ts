@@ -27,6 +27,10 @@ export const SERVICE_PORTS = {
   webhooks: { name: 'https-webhook', port: 443, targetPort: PORTS.webhooks },
 } as const;
 
+/** The Services that peers reach, in the control plane's namespace. */
+export const eastWestService = (revision: string): string => ofRevision('weft-eastwest', revision);
+export const metadataService = (revision: string): string => ofRevision('weft-metadata', revision);
+
 /** After SIGTERM a replica is unready but goes on serving for this long, so its pod needs no preStop hook. */
 export const SHUTDOWN_DELAY_MS = 5000;
 

@@ -3,6 +3,7 @@ import { joinHostPort } from '../base/address.ts';
 import type { LogLevel } from '../base/log.ts';
 import { PORTS } from '../base/ports.ts';
 import { SIDECAR_NODE_FLAGS } from '../base/sidecar-runtime.ts';
+import { EAST_WEST_WORKLOAD } from './east-west.ts';
 import { INGRESS_WORKLOAD, type IngressAddresses, ingressBindings } from './ingress.ts';
 import { nameOf, type SidecarPlan } from './placement.ts';
 
@@ -17,15 +18,17 @@ export interface LaunchOptions {
   logLevel: LogLevel;
   rootCertFile: string;
   ingress?: IngressAddresses;
+  federation?: boolean;
   tokenFile(plan: SidecarPlan): string;
 }
 
 const flags = (values: Record<string, string | number>): string[] =>
   Object.entries(values).flatMap(([name, value]) => [`--${name}`, String(value)]);
 
-export function controlPlaneArgs({ weft, state, address, trustDomain, certTtlMs, logLevel }: LaunchOptions): string[] {
+export function controlPlaneArgs(options: LaunchOptions): string[] {
+  const { weft, state, address, trustDomain, certTtlMs, logLevel, federation } = options;
   const values = { state, address, 'trust-domain': trustDomain, 'cert-ttl': `${certTtlMs}ms`, 'log-level': logLevel };
-  return [weft, 'controlplane', '--supervised', ...flags(values)];
+  return [weft, 'controlplane', '--supervised', ...flags(values), ...(federation ? ['--federation'] : [])];
 }
 
 export function sidecarArgs(options: LaunchOptions, plan: SidecarPlan): string[] {
@@ -39,6 +42,7 @@ export function sidecarArgs(options: LaunchOptions, plan: SidecarPlan): string[]
   };
   if (!plan.gateway) return [...SIDECAR_NODE_FLAGS, options.weft, 'sidecar', ...flags(values)];
   const given = nameOf(plan) === nameOf(INGRESS_WORKLOAD) ? ingressBindings(options.ingress ?? {}) : [];
-  const bindings = (given.length > 0 ? given : [plan.address]).flatMap((bind) => flags({ bind }));
+  const address = nameOf(plan) === nameOf(EAST_WEST_WORKLOAD) ? options.address : plan.address;
+  const bindings = (given.length > 0 ? given : [address]).flatMap((bind) => flags({ bind }));
   return [options.weft, 'gateway', ...flags(values), ...bindings];
 }

@@ -7,6 +7,7 @@ import { formatProblem, isError } from '../resources/problem.ts';
 import { type Resource, resourceId, type ResourceOf } from '../resources/resource.ts';
 import { Child } from './child.ts';
 import { claimState } from './control-socket.ts';
+import { eastWestWorkload } from './east-west.ts';
 import { ingressWorkload } from './ingress.ts';
 import { type JoinRequest, type Membership, serveJoin } from './join.ts';
 import { controlPlaneArgs, type LaunchOptions, sidecarArgs } from './launch.ts';
@@ -93,6 +94,10 @@ export class LocalMesh {
     const { state, address, log } = this.#options;
     this.#releaseState = await claimState(state, (socket) => void serveJoin(socket, (request) => this.#join(request)));
     await this.#addIngress();
+    if (this.#options.federation) {
+      await assertBindable(address, [PORTS.metadata, PORTS.eastWest]);
+      await this.#add(eastWestWorkload(address));
+    }
     if (this.#stopped) return this.#releaseState();
     const { problems } = admit(this.#plans(), address);
     if (problems.length > 0) throw new InputError(problems.join('\n'));

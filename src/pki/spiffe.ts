@@ -21,3 +21,7 @@ export function parseSpiffeId(uri: string): SpiffeId | undefined {
 export function formatSpiffeId({ trustDomain, namespace, serviceAccount }: SpiffeId): string {
   return `spiffe://${trustDomain}/ns/${namespace}/sa/${serviceAccount}`;
 }
+
+/** An allowed id may end in `/*`, for any account of a namespace. */
+export const isAllowedId = (allowed: readonly string[], id: string): boolean =>
+  allowed.includes(id) || allowed.includes(`${id.slice(0, id.lastIndexOf('/'))}/*`);

@@ -25,11 +25,13 @@ export class TrustBundle {
   /** PEM, for the `ca` of a TLS context. */
   readonly roots: string[];
   readonly #rootsByDomain = new Map<string, X509Certificate[]>();
+  readonly #ownRoots: X509Certificate[];
   /** By fingerprint, so that a peer's further connections cost neither parsing nor a signature check. */
   readonly #known = new Map<string, VerifiedPeer>();
 
   /** Throws if a root is damaged. */
   constructor(domains: readonly TrustDomain[]) {
+    this.#ownRoots = parseCertificates(domains[0]?.roots ?? '');
     for (const { name, aliases, roots } of domains) {
       const certificates = parseCertificates(roots);
       for (const domain of [name, ...aliases]) {
@@ -55,6 +57,11 @@ export class TrustBundle {
     return peer.expiresAt > Date.now() ? peer : new Error(`the certificate of ${peer.id} has expired`);
   }
 
+  /** For a workload of another mesh or cluster, which an earlier bundle identified. */
+  stillVouchesFor({ trustDomain, foreignRoot }: VerifiedPeer): boolean {
+    return this.#rootsByDomain.get(trustDomain)?.some(({ fingerprint256 }) => fingerprint256 === foreignRoot) === true;
+  }
+
   #verify(leaf: X509Certificate, socket: TLSSocket): VerifiedPeer | Error {
     const claimed = readWorkloadCertificate(leaf);
     if (claimed instanceof Error) return claimed;
@@ -63,7 +70,9 @@ export class TrustBundle {
     const path = pathToRoot(leaf, [], roots) ?? pathToRoot(leaf, intermediatesOf(socket), roots);
     if (!path) return new Error(`no root of ${claimed.trustDomain} vouches for ${claimed.id}`);
 
-    const peer = { ...claimed, expiresAt: Math.min(...path.map(expiryOf)) };
+    const root = path.at(-1)?.fingerprint256;
+    const isOwn = this.#ownRoots.some(({ fingerprint256 }) => fingerprint256 === root);
+    const peer = { ...claimed, expiresAt: Math.min(...path.map(expiryOf)), ...(!isOwn && { foreignRoot: root }) };
     const [oldest] = this.#known.keys();
     if (oldest && this.#known.size >= MAX_KNOWN_PEERS) this.#known.delete(oldest);
     this.#known.set(leaf.fingerprint256, peer);

@@ -6,6 +6,7 @@ import { checkIngressConfig, isIngressConfig } from './ingress/config-map.ts';
 import { checkIngress } from './ingress/ingress.ts';
 import { DRY_RUN_ANNOTATION } from './kinds/authorization-policy.ts';
 import { LOAD_BALANCER_ANNOTATION } from './kinds/destination-rule.ts';
+import { checkPublicService } from './kinds/peers.ts';
 import type { Finding } from './problem.ts';
 import { KINDS } from './registry.ts';
 import type { Resource } from './resource.ts';
@@ -100,6 +101,7 @@ export function checkMetadata(resource: Resource): Finding[] {
     path: ['metadata', 'annotations', key],
     message,
   }));
+  if (resource.kind === 'Service') findings.push(...checkPublicService(resource));
   const namedByLabel = ['Service', 'ServiceWithHealthchecks', 'Gateway'].includes(resource.kind);
   const message = namedByLabel ? shortName(resource.metadata.name) : undefined;
   return message ? [{ severity: 'error', path: ['metadata', 'name'], message }, ...findings] : findings;

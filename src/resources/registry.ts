@@ -4,6 +4,7 @@ import { authorizationPolicySpec } from './kinds/authorization-policy.ts';
 import { destinationRuleSpec } from './kinds/destination-rule.ts';
 import { gatewaySpec } from './kinds/gateway.ts';
 import { peerAuthenticationSpec } from './kinds/peer-authentication.ts';
+import { federationSpec, multiclusterSpec } from './kinds/peers.ts';
 import { rateLimitSpec } from './kinds/rate-limit.ts';
 import { requestAuthenticationSpec } from './kinds/request-authentication.ts';
 import { serviceEntrySpec } from './kinds/service-entry.ts';
@@ -32,6 +33,8 @@ export const SPECS = {
   SessionPolicy: sessionPolicySpec,
   RateLimit: rateLimitSpec,
   ServiceWithHealthchecks: serviceWithHealthchecksSpec,
+  IstioFederation: federationSpec,
+  IstioMulticluster: multiclusterSpec,
   Ingress: ingressSpec,
   IngressClass: ingressClassSpec,
 };
@@ -62,6 +65,7 @@ const core = api('', 'v1');
 const networking = api('networking.istio.io', 'v1', 'v1beta1', 'v1alpha3');
 const security = api('security.istio.io', 'v1', 'v1beta1');
 const ingress = { ...api('networking.k8s.io', 'v1'), custom: false };
+const peer = { ...api('deckhouse.io', 'v1alpha1'), scope: 'Cluster' } as const;
 const weft = api('weft.mesh', 'v1alpha1');
 
 export const KINDS: Record<Kind, KindInfo> = {
@@ -105,6 +109,12 @@ export const KINDS: Record<Kind, KindInfo> = {
     plural: 'servicewithhealthchecks',
     shortNames: ['swh'],
   },
+  IstioFederation: {
+    ...peer,
+    plural: 'istiofederations',
+    columns: { Domain: 'trustDomain', Endpoint: 'metadataEndpoint' },
+  },
+  IstioMulticluster: { ...peer, plural: 'istiomulticlusters', columns: { Endpoint: 'metadataEndpoint' } },
   Ingress: { ...ingress, plural: 'ingresses', shortNames: ['ing'] },
   IngressClass: { ...ingress, plural: 'ingressclasses', scope: 'Cluster' },
 };

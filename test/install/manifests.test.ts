@@ -32,6 +32,8 @@ const EVERYTHING = {
     { class: 'nginx', istioLabel: 'ingressgateway', externalTrafficPolicy: 'Local', serviceAnnotations: { a: 'b' } },
     { class: 'internal', replicas: 1, serviceType: 'ClusterIP', resources: { requests: { cpu: 1 } }, nodeSelector: { pool: 'edge' } },
   ],
+  federation: { enabled: true },
+  eastWest: { serviceType: 'NodePort', advertiseMetadata: ['mesh.example.com:443'] },
 };
 
 const settingsOf = (values: object, namespace = 'weft-system', neighbours?) =>
@@ -88,6 +90,8 @@ test('every value reaches the control plane', () => {
     '--injection-policy=disabled',
     '--never-inject-selector={"matchExpressions":[{"key":"k","operator":"Exists"}],"matchLabels":{"a":"1","b":"<"}}',
     '--always-inject-selector={"matchLabels":{"c":"d"}}',
+    '--federation',
+    '--advertise-metadata=mesh.example.com:443',
   ]);
 });
 
@@ -113,7 +117,7 @@ test('istio-injection=enabled goes to the default revision, unless another injec
 test("beside Istio, its definitions are left out, and its resources are validated only in Weft's namespaces", () => {
   const printed = byName(printManifests(settingsOf({ revision: 'weft', besideIstio: true })));
   assert.deepEqual(
-    Object.keys(printed).filter((name) => name.includes('istio')),
+    Object.keys(printed).filter((name) => /istio[.-]/.test(name)),
     [],
   );
   const { webhooks } = printed['ValidatingWebhookConfiguration weft-validator-weft'];

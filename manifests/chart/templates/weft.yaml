@@ -237,6 +237,21 @@ rules:
       - "servicewithhealthchecks/status"
     verbs:
       - "patch"
+  - apiGroups:
+      - "deckhouse.io"
+    resources:
+      - "istiofederations"
+      - "istiomulticlusters"
+    verbs:
+      - "list"
+      - "watch"
+  - apiGroups:
+      - "deckhouse.io"
+    resources:
+      - "istiofederations/status"
+      - "istiomulticlusters/status"
+    verbs:
+      - "patch"
 ---
 apiVersion: "rbac.authorization.k8s.io/v1"
 kind: "ClusterRoleBinding"
@@ -454,6 +469,18 @@ spec:
 {{- end }}
 {{- range $object := $v.injection.alwaysInjectSelector }}{{ $item := toRawJson $object }}
             - {{ printf "--always-inject-selector=%v" $item | toJson }}
+{{- end }}
+{{- if $v.federation.enabled }}
+            - "--federation"
+{{- end }}
+{{- if $v.multicluster.enabled }}
+            - "--multicluster"
+{{- end }}
+{{- range $item := $v.eastWest.advertiseGateway }}
+            - {{ printf "--advertise-gateway=%v" $item | toJson }}
+{{- end }}
+{{- range $item := $v.eastWest.advertiseMetadata }}
+            - {{ printf "--advertise-metadata=%v" $item | toJson }}
 {{- end }}
           ports:
             - name: "tls-discovery"
@@ -915,6 +942,16 @@ webhooks:
           - "CREATE"
           - "UPDATE"
         apiGroups:
+          - "deckhouse.io"
+        apiVersions:
+          - "*"
+        resources:
+          - "istiofederations"
+          - "istiomulticlusters"
+      - operations:
+          - "CREATE"
+          - "UPDATE"
+        apiGroups:
           - "networking.istio.io"
         apiVersions:
           - "*"
@@ -984,6 +1021,16 @@ webhooks:
           - "*"
         resources:
           - "servicewithhealthchecks"
+      - operations:
+          - "CREATE"
+          - "UPDATE"
+        apiGroups:
+          - "deckhouse.io"
+        apiVersions:
+          - "*"
+        resources:
+          - "istiofederations"
+          - "istiomulticlusters"
 {{- if not $v.besideIstio }}
       - operations:
           - "CREATE"
@@ -1064,6 +1111,16 @@ webhooks:
           - "*"
         resources:
           - "servicewithhealthchecks"
+      - operations:
+          - "CREATE"
+          - "UPDATE"
+        apiGroups:
+          - "deckhouse.io"
+        apiVersions:
+          - "*"
+        resources:
+          - "istiofederations"
+          - "istiomulticlusters"
 {{- if not $v.besideIstio }}
       - operations:
           - "CREATE"
@@ -1405,6 +1462,232 @@ spec:
       app.kubernetes.io/name: "weft-gateway"
       app.kubernetes.io/instance: {{ printf "weft-gateway-%v%v" $v.gateway.class $v.suffix | toJson }}
 {{- end }}
+{{- if or $v.federation.enabled $v.multicluster.enabled }}
+{{- $_ := set $v "gateway" $v.eastWest }}
+---
+apiVersion: "v1"
+kind: "ServiceAccount"
+metadata:
+  name: {{ printf "weft-eastwest%v" $v.suffix | toJson }}
+  namespace: {{ printf "%v" $v.namespace | toJson }}
+  labels:
+    app.kubernetes.io/part-of: "weft"
+    app.kubernetes.io/version: "0.1.0"
+    weft.mesh/installation: {{ printf "%v" $v.revision | toJson }}
+    app.kubernetes.io/name: "weft-gateway"
+    app.kubernetes.io/instance: {{ printf "weft-eastwest%v" $v.suffix | toJson }}
+    weft.mesh/gateway: "east-west"
+---
+apiVersion: "v1"
+kind: "Service"
+metadata:
+  name: {{ printf "weft-eastwest%v" $v.suffix | toJson }}
+  namespace: {{ printf "%v" $v.namespace | toJson }}
+  labels:
+    app.kubernetes.io/part-of: "weft"
+    app.kubernetes.io/version: "0.1.0"
+    weft.mesh/installation: {{ printf "%v" $v.revision | toJson }}
+    app.kubernetes.io/name: "weft-gateway"
+    app.kubernetes.io/instance: {{ printf "weft-eastwest%v" $v.suffix | toJson }}
+    weft.mesh/gateway: "east-west"
+{{- if $v.gateway.serviceAnnotations }}
+  annotations: {{ toJson $v.gateway.serviceAnnotations }}
+{{- end }}
+spec:
+  type: {{ printf "%v" $v.gateway.serviceType | toJson }}
+{{- if $v.gateway.externalTrafficPolicy }}
+  externalTrafficPolicy: {{ toJson $v.gateway.externalTrafficPolicy }}
+{{- end }}
+  selector:
+    app.kubernetes.io/name: "weft-gateway"
+    app.kubernetes.io/instance: {{ printf "weft-eastwest%v" $v.suffix | toJson }}
+  ports:
+    - name: "tls"
+      port: 15443
+      targetPort: "tls"
+---
+apiVersion: "apps/v1"
+kind: "Deployment"
+metadata:
+  name: {{ printf "weft-eastwest%v" $v.suffix | toJson }}
+  namespace: {{ printf "%v" $v.namespace | toJson }}
+  labels:
+    app.kubernetes.io/part-of: "weft"
+    app.kubernetes.io/version: "0.1.0"
+    weft.mesh/installation: {{ printf "%v" $v.revision | toJson }}
+    app.kubernetes.io/name: "weft-gateway"
+    app.kubernetes.io/instance: {{ printf "weft-eastwest%v" $v.suffix | toJson }}
+    weft.mesh/gateway: "east-west"
+spec:
+  replicas: {{ toJson $v.gateway.replicas }}
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: "weft-gateway"
+      app.kubernetes.io/instance: {{ printf "weft-eastwest%v" $v.suffix | toJson }}
+  strategy:
+    type: "RollingUpdate"
+    rollingUpdate:
+      maxUnavailable: 0
+      maxSurge: "50%"
+  template:
+    metadata:
+      labels:
+        app.kubernetes.io/part-of: "weft"
+        app.kubernetes.io/version: "0.1.0"
+        app.kubernetes.io/name: "weft-gateway"
+        app.kubernetes.io/instance: {{ printf "weft-eastwest%v" $v.suffix | toJson }}
+        weft.mesh/gateway: "east-west"
+        sidecar.istio.io/inject: "false"
+{{- if $v.gateway.istioLabel }}
+        istio: {{ toJson $v.gateway.istioLabel }}
+{{- end }}
+      annotations:
+        prometheus.io/scrape: "true"
+        prometheus.io/port: "15020"
+        prometheus.io/path: "/stats/prometheus"
+    spec:
+      serviceAccountName: {{ printf "weft-eastwest%v" $v.suffix | toJson }}
+      automountServiceAccountToken: false
+      enableServiceLinks: false
+      terminationGracePeriodSeconds: 60
+{{- if $v.priorityClassName }}
+      priorityClassName: {{ toJson $v.priorityClassName }}
+{{- end }}
+{{- if $v.imagePullSecrets }}
+      imagePullSecrets:
+{{- range $item := $v.imagePullSecrets }}
+        - name: {{ printf "%v" $item | toJson }}
+{{- end }}
+{{- end }}
+{{- if $v.gateway.nodeSelector }}
+      nodeSelector: {{ toJson $v.gateway.nodeSelector }}
+{{- end }}
+{{- if $v.gateway.tolerations }}
+      tolerations: {{ toJson $v.gateway.tolerations }}
+{{- end }}
+      topologySpreadConstraints:
+        - topologyKey: "kubernetes.io/hostname"
+          maxSkew: 1
+          whenUnsatisfiable: "ScheduleAnyway"
+          labelSelector:
+            matchLabels:
+              app.kubernetes.io/name: "weft-gateway"
+              app.kubernetes.io/instance: {{ printf "weft-eastwest%v" $v.suffix | toJson }}
+        - topologyKey: "topology.kubernetes.io/zone"
+          maxSkew: 1
+          whenUnsatisfiable: "ScheduleAnyway"
+          labelSelector:
+            matchLabels:
+              app.kubernetes.io/name: "weft-gateway"
+              app.kubernetes.io/instance: {{ printf "weft-eastwest%v" $v.suffix | toJson }}
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 65532
+        runAsGroup: 65532
+        seccompProfile:
+          type: "RuntimeDefault"
+      containers:
+        - name: "gateway"
+          image: {{ printf "%v" $v.image | toJson }}
+          imagePullPolicy: {{ printf "%v" $v.imagePullPolicy | toJson }}
+          command:
+            - "weft"
+          args:
+            - "gateway"
+            - "--address=$(POD_IP)"
+            - {{ printf "--control-plane=weft-controlplane%v.%v.svc:15012" $v.suffix $v.namespace | toJson }}
+            - "--root-cert=/var/run/secrets/weft/root-cert.pem"
+            - "--token-file=/var/run/secrets/weft/token"
+            - {{ printf "--log-level=%v" $v.proxy.logLevel | toJson }}
+          env:
+            - name: "POD_IP"
+              valueFrom:
+                fieldRef:
+                  fieldPath: "status.podIP"
+          ports:
+            - name: "tls"
+              containerPort: 15443
+            - name: "weft-metrics"
+              containerPort: 15020
+          readinessProbe:
+            httpGet:
+              path: "/healthz/ready"
+              port: 15021
+            timeoutSeconds: 3
+            periodSeconds: 2
+            failureThreshold: 4
+          lifecycle:
+            preStop:
+              exec:
+                command:
+                  - "node"
+                  - "-e"
+                  - "setTimeout(() => {}, 10000)"
+          resources: {{ toJson $v.gateway.resources }}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities:
+              drop:
+                - "ALL"
+          volumeMounts:
+            - name: "weft"
+              mountPath: "/var/run/secrets/weft"
+              readOnly: true
+          terminationMessagePolicy: "FallbackToLogsOnError"
+      volumes:
+        - name: "weft"
+          projected:
+            sources:
+              - configMap:
+                  name: "weft-ca-root-cert"
+              - serviceAccountToken:
+                  audience: "weft-ca"
+                  expirationSeconds: 43200
+                  path: "token"
+---
+apiVersion: "policy/v1"
+kind: "PodDisruptionBudget"
+metadata:
+  name: {{ printf "weft-eastwest%v" $v.suffix | toJson }}
+  namespace: {{ printf "%v" $v.namespace | toJson }}
+  labels:
+    app.kubernetes.io/part-of: "weft"
+    app.kubernetes.io/version: "0.1.0"
+    weft.mesh/installation: {{ printf "%v" $v.revision | toJson }}
+    app.kubernetes.io/name: "weft-gateway"
+    app.kubernetes.io/instance: {{ printf "weft-eastwest%v" $v.suffix | toJson }}
+    weft.mesh/gateway: "east-west"
+spec:
+  maxUnavailable: 1
+  unhealthyPodEvictionPolicy: "AlwaysAllow"
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: "weft-gateway"
+      app.kubernetes.io/instance: {{ printf "weft-eastwest%v" $v.suffix | toJson }}
+---
+apiVersion: "v1"
+kind: "Service"
+metadata:
+  name: {{ printf "weft-metadata%v" $v.suffix | toJson }}
+  namespace: {{ printf "%v" $v.namespace | toJson }}
+  labels:
+    app.kubernetes.io/part-of: "weft"
+    app.kubernetes.io/version: "0.1.0"
+    weft.mesh/installation: {{ printf "%v" $v.revision | toJson }}
+{{- if $v.gateway.serviceAnnotations }}
+  annotations: {{ toJson $v.gateway.serviceAnnotations }}
+{{- end }}
+spec:
+  type: {{ printf "%v" $v.gateway.serviceType | toJson }}
+  selector:
+    app.kubernetes.io/name: "weft-controlplane"
+    weft.mesh/installation: {{ printf "%v" $v.revision | toJson }}
+  ports:
+    - name: "https-metadata"
+      port: 15016
+      targetPort: 15016
+{{- end }}
 {{- $present := lookup "v1" "Namespace" "" "istio-system" }}
 {{- if and (or (not $present) (eq (dig "metadata" "annotations" "meta.helm.sh/release-name" "" $present) .Release.Name)) (not $v.besideIstio) (ne .Release.Namespace "istio-system") }}
 ---
@@ -1515,4 +1798,20 @@ apiVersion: "apiextensions.k8s.io/v1"
 kind: "CustomResourceDefinition"
 metadata: {"name":"servicewithhealthchecks.network.deckhouse.io","labels":{"app.kubernetes.io/part-of":"weft","app.kubernetes.io/version":"0.1.0"},"annotations":{"helm.sh/resource-policy":"keep"}}
 spec: {"group":"network.deckhouse.io","scope":"Namespaced","names":{"kind":"ServiceWithHealthchecks","listKind":"ServiceWithHealthchecksList","plural":"servicewithhealthchecks","singular":"servicewithhealthchecks","shortNames":["swh"],"categories":["weft"]},"versions":[{"name":"v1alpha1","served":true,"storage":true,"subresources":{"status":{}},"additionalPrinterColumns":[{"name":"Age","type":"date","jsonPath":".metadata.creationTimestamp"}],"schema":{"openAPIV3Schema":{"type":"object","properties":{"spec":{"type":"object","properties":{"type":{"type":"string","enum":["ClusterIP","NodePort","LoadBalancer","ExternalName"]},"ports":{"type":"array","items":{"type":"object","properties":{"name":{"type":"string"},"protocol":{"type":"string","enum":["TCP","UDP","SCTP"]},"appProtocol":{"type":"string"},"targetPort":{"x-kubernetes-int-or-string":true},"nodePort":{"type":"integer","minimum":-2147483648,"maximum":2147483647},"port":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"required":["port"]}},"selector":{"type":"object","additionalProperties":{"type":"string"}},"clusterIP":{"type":"string"},"clusterIPs":{"maxItems":2,"type":"array","items":{"type":"string"}},"externalIPs":{"type":"array","items":{"type":"string"}},"externalName":{"type":"string"},"sessionAffinity":{"type":"string","enum":["None","ClientIP"]},"sessionAffinityConfig":{"type":"object","properties":{"clientIP":{"type":"object","properties":{"timeoutSeconds":{"type":"integer","minimum":1,"maximum":86400}}}}},"publishNotReadyAddresses":{"type":"boolean"},"trafficDistribution":{"type":"string","enum":["PreferClose","PreferSameZone","PreferSameNode"]},"internalTrafficPolicy":{"type":"string","enum":["Cluster","Local"]},"externalTrafficPolicy":{"type":"string","enum":["Cluster","Local"]},"healthCheckNodePort":{"type":"integer","minimum":-2147483648,"maximum":2147483647},"ipFamilies":{"maxItems":2,"type":"array","items":{"type":"string","enum":["IPv4","IPv6"]}},"ipFamilyPolicy":{"type":"string","enum":["SingleStack","PreferDualStack","RequireDualStack"]},"loadBalancerIP":{"type":"string"},"loadBalancerSourceRanges":{"type":"array","items":{"type":"string"}},"loadBalancerClass":{"type":"string"},"allocateLoadBalancerNodePorts":{"type":"boolean"},"healthcheck":{"type":"object","properties":{"initialDelaySeconds":{"type":"integer","minimum":0,"maximum":108000},"periodSeconds":{"type":"integer","minimum":1,"maximum":108000},"probes":{"maxItems":32,"type":"array","items":{"type":"object","properties":{"timeoutSeconds":{"type":"integer","minimum":1,"maximum":108000},"successThreshold":{"type":"integer","minimum":1,"maximum":2147483647},"failureThreshold":{"type":"integer","minimum":1,"maximum":2147483647},"tcp":{"type":"object","properties":{"targetPort":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"required":["targetPort"]},"http":{"type":"object","properties":{"path":{"type":"string","maxLength":2048},"method":{"type":"string","enum":["GET","HEAD"]},"scheme":{"type":"string","enum":["HTTP","HTTPS"]},"host":{"type":"string","maxLength":260},"httpHeaders":{"maxItems":64,"type":"array","items":{"type":"object","properties":{"name":{"type":"string"},"value":{"type":"string"}},"required":["name","value"]}},"caCert":{"type":"string"},"insecureSkipTLSVerify":{"type":"boolean"},"code":{"type":"array","items":{"type":"integer","minimum":200,"maximum":599}},"targetPort":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"required":["targetPort"]},"postgreSQL":{"type":"object","properties":{"dbName":{"type":"string"},"query":{"type":"string"},"authSecretName":{"type":"string"},"targetPort":{"type":"integer","minimum":-2147483648,"maximum":2147483647}},"required":["targetPort"]},"mode":{"type":"string","enum":["TCP","HTTP","PostgreSQL"]}},"required":["mode"]}}}}}},"status":{"type":"object","x-kubernetes-preserve-unknown-fields":true}}}}}]}
+{{- end }}
+{{- $present := lookup "apiextensions.k8s.io/v1" "CustomResourceDefinition" "" "istiofederations.deckhouse.io" }}
+{{- if and (or (not $present) (eq (dig "metadata" "annotations" "meta.helm.sh/release-name" "" $present) .Release.Name)) }}
+---
+apiVersion: "apiextensions.k8s.io/v1"
+kind: "CustomResourceDefinition"
+metadata: {"name":"istiofederations.deckhouse.io","labels":{"app.kubernetes.io/part-of":"weft","app.kubernetes.io/version":"0.1.0"},"annotations":{"helm.sh/resource-policy":"keep"}}
+spec: {"group":"deckhouse.io","scope":"Cluster","names":{"kind":"IstioFederation","listKind":"IstioFederationList","plural":"istiofederations","singular":"istiofederation","categories":["weft"]},"versions":[{"name":"v1alpha1","served":true,"storage":true,"subresources":{"status":{}},"additionalPrinterColumns":[{"name":"Domain","type":"string","jsonPath":".spec.trustDomain"},{"name":"Endpoint","type":"string","jsonPath":".spec.metadataEndpoint"},{"name":"Age","type":"date","jsonPath":".metadata.creationTimestamp"}],"schema":{"openAPIV3Schema":{"type":"object","required":["spec"],"properties":{"spec":{"type":"object","properties":{"metadata":{"type":"object","properties":{"ca":{"type":"string"},"insecureSkipVerify":{"type":"boolean"}}},"metadataEndpoint":{"type":"string"},"trustDomain":{"type":"string"}},"required":["metadataEndpoint","trustDomain"]},"status":{"type":"object","x-kubernetes-preserve-unknown-fields":true}}}}}]}
+{{- end }}
+{{- $present := lookup "apiextensions.k8s.io/v1" "CustomResourceDefinition" "" "istiomulticlusters.deckhouse.io" }}
+{{- if and (or (not $present) (eq (dig "metadata" "annotations" "meta.helm.sh/release-name" "" $present) .Release.Name)) }}
+---
+apiVersion: "apiextensions.k8s.io/v1"
+kind: "CustomResourceDefinition"
+metadata: {"name":"istiomulticlusters.deckhouse.io","labels":{"app.kubernetes.io/part-of":"weft","app.kubernetes.io/version":"0.1.0"},"annotations":{"helm.sh/resource-policy":"keep"}}
+spec: {"group":"deckhouse.io","scope":"Cluster","names":{"kind":"IstioMulticluster","listKind":"IstioMulticlusterList","plural":"istiomulticlusters","singular":"istiomulticluster","categories":["weft"]},"versions":[{"name":"v1alpha1","served":true,"storage":true,"subresources":{"status":{}},"additionalPrinterColumns":[{"name":"Endpoint","type":"string","jsonPath":".spec.metadataEndpoint"},{"name":"Age","type":"date","jsonPath":".metadata.creationTimestamp"}],"schema":{"openAPIV3Schema":{"type":"object","required":["spec"],"properties":{"spec":{"type":"object","properties":{"metadata":{"type":"object","properties":{"ca":{"type":"string"},"insecureSkipVerify":{"type":"boolean"}}},"enableIngressGateway":{"type":"boolean"},"metadataEndpoint":{"type":"string"}},"required":["metadataEndpoint"]},"status":{"type":"object","x-kubernetes-preserve-unknown-fields":true}}}}}]}
 {{- end }}

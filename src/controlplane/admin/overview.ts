@@ -1,5 +1,5 @@
 // Merges the replicas' snapshots, and judges the health of what they show.
-import type { Overview, ProxyView, SyncState } from '../../base/mesh-view.ts';
+import type { FederationView, Overview, ProxyView, SyncState } from '../../base/mesh-view.ts';
 import type { ProxyStatus } from '../discovery/status.ts';
 import { summarize } from '../reports/summary.ts';
 import { compareText } from '../store/table.ts';
@@ -55,17 +55,41 @@ function rootProblems(expiresAt: number, now: number): string[] {
   return [`the root certificate ${expiresAt > now ? 'expires' : 'expired'} at ${new Date(expiresAt).toISOString()}`];
 }
 
+/** Each replica polls the peers for itself, and the one that fares worst counts. */
+function federationOf(snapshots: Snapshots): FederationView | undefined {
+  const [{ federation }] = snapshots;
+  const troubled = snapshots
+    .flatMap((each) => each.federation?.peers ?? [])
+    .filter(({ state }) => state !== 'established');
+  const peers = federation?.peers.map(
+    (peer) => troubled.find(({ kind, name }) => kind === peer.kind && name === peer.name) ?? peer,
+  );
+  return federation && peers && { ...federation, peers };
+}
+
+const peerProblems = (federation: FederationView | undefined): string[] =>
+  (federation?.peers ?? []).flatMap(({ kind, name, state, detail }) =>
+    detail ? `${kind} ${name} is ${state}: ${detail}` : [],
+  );
+
 /** `unreachable` says why each of the other replicas gave no snapshot. */
 export function overviewOf(snapshots: Snapshots, unreachable: readonly string[] = []): Overview {
   const [{ at, trustDomain, services, healthChecks = [] }] = snapshots;
   const rootExpiresAt = Math.min(...snapshots.map((snapshot) => snapshot.rootExpiresAt));
+  const federation = federationOf(snapshots);
   const summary = summarize(snapshots.map(({ traffic }) => traffic));
   return {
     at,
     trustDomain,
     rootExpiresAt,
     replicas: snapshots.map(({ replica }) => replica),
-    problems: [...unreachable, ...snapshots.flatMap(replicaProblems), ...rootProblems(rootExpiresAt, at)],
+    problems: [
+      ...unreachable,
+      ...snapshots.flatMap(replicaProblems),
+      ...rootProblems(rootExpiresAt, at),
+      ...peerProblems(federation),
+    ],
+    federation,
     proxies: proxiesOf(snapshots),
     healthChecks,
     ...graphOf(services, summary),

@@ -10,6 +10,7 @@ import type { Compiler } from '../compile/compiler.ts';
 import { compileHostRoutes } from '../compile/host-routes.ts';
 import { groupBy, uniqueBy } from '../compile/matching.ts';
 import { membersOf } from '../compile/members.ts';
+import { reachableMembersOf } from '../compile/federation/remote-members.ts';
 import type { Mesh } from '../compile/mesh.ts';
 import { compileService } from '../compile/service.ts';
 import type { Workload } from '../store/workload.ts';
@@ -35,7 +36,7 @@ function endpointsOf(mesh: Mesh, { parts }: MeshService, { clusters }: Service):
     ]),
   );
   return parts.flatMap((part) =>
-    membersOf(mesh, part).map((member): EndpointView => {
+    reachableMembersOf(mesh, part).map((member): EndpointView => {
       const ports = new Set(part.ports.flatMap((port) => member.portFor(port) ?? []));
       const addresses = [...ports].map((port) => joinHostPort(member.address, port));
       const own = addresses.flatMap((address) => byAddress.get(address) ?? []);

@@ -1,10 +1,10 @@
 // All that one replica can say of the mesh. Each hears only its own proxies, so an overview takes those of all.
 import packageJson from '../../../package.json' with { type: 'json' };
-import type { CheckedServiceView, Replica } from '../../base/mesh-view.ts';
+import type { CheckedServiceView, FederationView, Replica } from '../../base/mesh-view.ts';
 import { lastExpiryOf } from '../../pki/x509.ts';
 import type { CertificateAuthority } from '../ca/authority.ts';
+import { reachableMembersOf } from '../compile/federation/remote-members.ts';
 import { serviceNameOf, spiffeIdOf } from '../compile/identity.ts';
-import { membersOf } from '../compile/members.ts';
 import type { Mesh } from '../compile/mesh.ts';
 import type { DiscoveryServer } from '../discovery/server.ts';
 import type { ProxyStatus } from '../discovery/status.ts';
@@ -47,6 +47,7 @@ export interface ReplicaSnapshot {
   readonly workloads: MeshedWorkload[];
   readonly proxies: ProxyStatus[];
   readonly traffic: TrafficSnapshot;
+  readonly federation?: FederationView;
 }
 
 export interface ReplicaParts {
@@ -56,6 +57,7 @@ export interface ReplicaParts {
   readonly discovery: DiscoveryServer;
   readonly reports: ReportServer;
   readonly watchAges: WatchAges | undefined;
+  readonly federation?: { view(): FederationView };
 }
 
 /** How long a new pod may take to pull its images and start its proxy. */
@@ -64,7 +66,7 @@ const START_GRACE_MS = 120_000;
 function servicesOf(mesh: Mesh): ListedService[] {
   const services = new Map<string, ListedService>();
   for (const definition of mesh.definitions.all()) {
-    const members = membersOf(mesh, definition);
+    const members = reachableMembersOf(mesh, definition);
     const key = `${definition.metadata.namespace}/${definition.host}`;
     const { endpoints = 0, ready = 0, workloads = [] } = services.get(key) ?? {};
     services.set(key, {
@@ -111,6 +113,7 @@ export function snapshotTaker({ name, mesh, authority, ...parts }: ReplicaParts)
       })),
       proxies: parts.discovery.proxies(),
       traffic: parts.reports.snapshot(),
+      federation: parts.federation?.view(),
     };
   };
 }

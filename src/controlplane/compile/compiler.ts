@@ -8,6 +8,8 @@ import type { Store } from '../store/store.ts';
 import type { Workload } from '../store/workload.ts';
 import { compileAddressOwner, compilePortClaim } from './addresses.ts';
 import { type Caller, callerOf, namedHosts } from './caller.ts';
+import { isEastWestGateway, resolveForEastWest } from './federation/east-west.ts';
+import { peerTrustDomains } from './federation/trust.ts';
 import type { Fingerprints } from './fingerprints.ts';
 import { resolveForGateway } from './gateway/gateway.ts';
 import { isGateway } from './gateway/identity.ts';
@@ -74,6 +76,7 @@ export class Compiler {
   resolve(workload: Workload, key: string): Resource | undefined {
     const mesh = this.mesh;
     if (key === PROXY_KEY) return mesh.shared(`proxy ${identityKey(workload)}`, () => this.#proxy(workload));
+    if (isEastWestGateway(workload)) return resolveForEastWest(mesh, workload, key);
     if (/^(?:gateway$|vhost\/|certificate\/)/.test(key)) return resolveForGateway(mesh, workload, key);
     const [, kind, name = ''] = /^(\w+)\/(.*)$/s.exec(key) ?? [];
     const caller = callerOf(mesh, workload);
@@ -99,7 +102,10 @@ export class Compiler {
       preload: namedHosts(caller).map(hostKey),
       telemetry: compileTelemetry(this.mesh, workload),
     };
-    return bringing({ kind: { $case: 'proxy', value } }, isGateway(workload) ? [GATEWAY_KEY] : []);
+    return bringing(
+      { kind: { $case: 'proxy', value } },
+      isGateway(workload) || isEastWestGateway(workload) ? [GATEWAY_KEY] : [],
+    );
   }
 
   #settings({ registryOnly }: Caller): MeshSettings {
@@ -109,7 +115,10 @@ export class Compiler {
     this.#signals.read(ROOTS);
     return {
       dnsDomain,
-      trustDomains: [{ name: trustDomain, aliases: config.trustDomainAliases ?? [], roots: this.#roots }],
+      trustDomains: [
+        { name: trustDomain, aliases: config.trustDomainAliases ?? [], roots: this.#roots },
+        ...peerTrustDomains(this.mesh),
+      ],
       registryOnly,
       pathNormalization:
         PathNormalization[normalization === 'BASE' || normalization === 'DEFAULT' ? 'UNSPECIFIED' : normalization],

@@ -8,7 +8,7 @@ import { type Workload, workloadOfSpec } from '../store/workload.ts';
 import type { Labels } from './matching.ts';
 import { protocolNamed, protocolOfPort } from './protocols.ts';
 
-const EXPORT_ANNOTATION = 'networking.istio.io/exportTo';
+export const EXPORT_ANNOTATION = 'networking.istio.io/exportTo';
 
 export interface DefinedPort {
   readonly number: number;

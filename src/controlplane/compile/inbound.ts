@@ -2,6 +2,7 @@ import { type Inbound, type InboundPort, MtlsMode } from '#proto/proxy';
 import type { SidecarSpec } from '../../resources/kinds/sidecar.ts';
 import type { Workload } from '../store/workload.ts';
 import type { Caller } from './caller.ts';
+import { privatePortPolicies } from './federation/trust.ts';
 import { policyFor, trafficRuleFor } from './host-rules.ts';
 import { serviceNameOf } from './identity.ts';
 import { type ServedPort, servedPorts } from './members.ts';
@@ -64,6 +65,10 @@ export function compileInbound(mesh: Mesh, workload: Workload, caller: Caller, k
   const guarded = (caller.sidecar?.ingress ?? [])
     .filter(({ tls }) => tls)
     .map(({ port }) => [port.number, MtlsMode.STRICT] as const);
+  const policies = [
+    ...candidatePolicies(mesh, 'AuthorizationPolicy', workload),
+    ...privatePortPolicies(mesh, workload),
+  ];
   return {
     ports: [...declarationsOf(mesh, workload, caller.sidecar)]
       .sort(([a], [b]) => a - b)
@@ -76,7 +81,7 @@ export function compileInbound(mesh: Mesh, workload: Workload, caller: Caller, k
       rootNamespace,
       keysOf,
     ),
-    authorization: compileAuthorization(target, candidatePolicies(mesh, 'AuthorizationPolicy', workload), {
+    authorization: compileAuthorization(target, policies, {
       ...config,
       rootNamespace,
       trustDomain,

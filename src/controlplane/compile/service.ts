@@ -7,10 +7,11 @@ import { takesMtls, type Workload } from '../store/workload.ts';
 import type { Caller } from './caller.ts';
 import { type MeshService, referredService } from './catalog.ts';
 import type { DefinedPort, Definition } from './definitions.ts';
+import { reachableMembersOf } from './federation/remote-members.ts';
 import { policyFor, type PortPolicy, sessionPolicyFor, type TrafficRule, trafficRuleFor } from './host-rules.ts';
 import { labelsOf, peerOf, serviceNameOf, spiffeIdOf } from './identity.ts';
-import { type Labels, selects, uniqueBy } from './matching.ts';
-import { type Member, membersOf } from './members.ts';
+import { groupBy, type Labels, selects, uniqueBy } from './matching.ts';
+import type { Member } from './members.ts';
 import type { Mesh } from './mesh.ts';
 import { acceptsMtls } from './peer-modes.ts';
 import { sessionOf, sessionTokenOf } from './sessions.ts';
@@ -51,7 +52,7 @@ export function endpointOf(
 function backendsOf(mesh: Mesh, { host, parts }: MeshService): Map<number, Backend[]> {
   const backends = new Map<number, Backend[]>();
   for (const part of parts) {
-    for (const member of membersOf(mesh, part)) {
+    for (const member of reachableMembersOf(mesh, part)) {
       const labels = labelsOf(member.workload);
       const base = {
         ...endpointOf(mesh, member.workload, member.address, member.terminating),
@@ -60,7 +61,8 @@ function backendsOf(mesh: Mesh, { host, parts }: MeshService): Map<number, Backe
       for (const servicePort of part.ports) {
         const port = member.portFor(servicePort);
         if (port === undefined) continue;
-        const mtls = !part.external && acceptsMtls(mesh, member.workload, port);
+        const { remote } = member.workload;
+        const mtls = remote ? remote.identity !== '' : !part.external && acceptsMtls(mesh, member.workload, port);
         const list = backends.get(servicePort.number) ?? [];
         list.push({ member, labels, endpoint: { ...base, port, mtls } });
         backends.set(servicePort.number, list);
@@ -76,20 +78,33 @@ const declaredNames = ({ resource }: Definition): string[] =>
 function identitiesOf(mesh: Mesh, service: MeshService, backends: readonly Backend[], { tls }: PortPolicy): string[] {
   if (tls?.mode === 'ISTIO_MUTUAL' && tls.subjectAltNames?.length) return tls.subjectAltNames;
   const domains = [mesh.trustDomain, ...(mesh.config.trustDomainAliases ?? [])];
-  const accounts = backends
-    .map(({ member }) => member.workload)
-    .filter(({ meshed, serviceAccount }) => meshed || serviceAccount);
+  const workloads = backends.map(({ member }) => member.workload);
+  const accounts = workloads.filter(({ meshed, serviceAccount, remote }) => !remote && (meshed || serviceAccount));
+  const remoteIds = workloads.flatMap(({ remote }) => remote?.identity || []);
   const ids = accounts.flatMap((workload) => domains.map((domain) => spiffeIdOf(workload, domain)));
-  return [...new Set([...ids, ...service.parts.flatMap(declaredNames)])].sort();
+  return [...new Set([...ids, ...remoteIds, ...service.parts.flatMap(declaredNames)])].sort();
+}
+
+/** A peer's gateway weighs as much as the endpoints that it stands for. */
+function withGatewaysMerged(backends: readonly Backend[]): Backend[] {
+  const isGateway = ({ member }: Backend): boolean => member.workload.remote?.viaGateway === true;
+  const groups = groupBy(backends.filter(isGateway), ({ endpoint }) => `${endpoint.address} ${endpoint.port}`);
+  const merged = groups.map((group) => {
+    const staying = group.filter(({ endpoint }) => !endpoint.draining);
+    const first = staying[0] ?? group[0];
+    return { ...first, endpoint: { ...first.endpoint, weight: staying.length || 1 } };
+  });
+  return [...backends.filter((backend) => !isGateway(backend)), ...merged];
 }
 
 function endpointsOf(backends: readonly Backend[], policy: PortPolicy, { resolution, locality }: Cluster): Endpoint[] {
   const serving = backends.filter(({ member }) => member.serving);
   const mixed = resolution === Resolution.PASSTHROUGH && !serving.every(({ member }) => takesMtls(member.workload));
   const keys = locality?.priorityLabels.map((entry) => entry.replace(/=.*/, '')) ?? [];
-  const endpoints = serving.map(({ endpoint, labels }) => ({
+  const endpoints = withGatewaysMerged(serving).map(({ member, endpoint, labels }) => ({
     ...endpoint,
-    mtls: policy.tls ? policy.tls.mode === 'ISTIO_MUTUAL' : endpoint.mtls && !mixed,
+    mtls:
+      member.workload.remote?.viaGateway || (policy.tls ? policy.tls.mode === 'ISTIO_MUTUAL' : endpoint.mtls && !mixed),
     labels: Object.fromEntries(Object.entries(labels).filter(([key]) => keys.includes(key))),
   }));
   // Replicas of the control plane must agree on the bytes, whatever order they learnt things in.

@@ -15,6 +15,7 @@ import type { Mesh } from '../compile/mesh.ts';
 import { problemsOfIngress } from '../edge/admission.ts';
 import { followGatewaySecrets } from '../edge/secrets.ts';
 import { keepIngressStatuses } from '../edge/statuses.ts';
+import { ClusterHosting, type PeeringOptions } from '../federation/kubernetes.ts';
 import { startControlPlane } from '../server.ts';
 import { KubernetesSource } from '../sources/kubernetes/source.ts';
 import { Store } from '../store/store.ts';
@@ -26,7 +27,7 @@ interface Closable {
   close(): Promise<void>;
 }
 
-export interface ClusterControlPlaneOptions {
+export interface ClusterControlPlaneOptions extends PeeringOptions {
   client: KubeClient;
   address: string;
   namespace: string;
@@ -79,17 +80,19 @@ export async function startClusterControlPlane(options: ClusterControlPlaneOptio
   const bundles = keepCaBundles(client, revision, authority, log);
 
   const watching: { watches: AnyWatch[] }[] = [source, ca, bundles];
+  const leader = new Leader(client, { name: SHARED.lease, namespace }, log);
+  const hosting = await ClusterHosting.open({ ...options, store, source, leader });
   let stopping = false;
   const server = await startControlPlane({
-    ...{ address, store, authority, sessionKey, dnsDomain, dashboard, log },
+    ...{ address, store, authority, sessionKey, dnsDomain, hosting, dashboard, log },
     systemNamespace: namespace,
+    resourcesRead: source.whenReleased,
     authenticator: podAuthenticator(client, source.endpoints.pods, trustDomain),
     watchAges: () => agesOf(watching.flatMap(({ watches }) => watches)),
     isReady: () => !stopping && bundles.published,
   });
   const { mesh } = Object.assign(compiled, { mesh: server.mesh });
   const secrets = followGatewaySecrets({ client, mesh, source: gatewaySource, othersSynced: source.whenReleased, log });
-  const leader = new Leader(client, { name: SHARED.lease, namespace }, log);
   const roots = keepRootConfigMaps({ client, authority, leader, log });
   const statuses = keepStatuses({ client, source, mesh, leader, log });
   const addresses = keepIngressStatuses({ client, source, mesh, leader, log });
@@ -99,7 +102,7 @@ export async function startClusterControlPlane(options: ClusterControlPlaneOptio
   return {
     async close() {
       stopping = true;
-      for (const writer of [checked, bundles, roots, statuses, addresses]) writer.close();
+      for (const writer of [checked, bundles, roots, statuses, addresses, hosting]) writer?.close();
       // Until every node has heard that this replica is leaving, new connections still arrive.
       await Promise.all([leader.close(), sleep(SHUTDOWN_DELAY_MS)]);
       server.close();

@@ -1,8 +1,10 @@
 import { type Resource, resourceId } from '../../resources/resource.ts';
+import type { RemoteService, TrustedPeer } from './peers.ts';
 import { Table } from './table.ts';
 import { type EndpointSlice, type Workload, workloadOfEntry } from './workload.ts';
 
-export type StoreRecord = Resource | (Workload & { readonly kind: 'Pod' }) | EndpointSlice;
+export type StoreRecord =
+  Resource | (Workload & { readonly kind: 'Pod' }) | EndpointSlice | TrustedPeer | RemoteService;
 
 type RecordKind = StoreRecord['kind'];
 type RecordOf<K extends RecordKind> = Extract<StoreRecord, { kind: K }>;

@@ -7,7 +7,7 @@ import { scrapeTargetOf } from '../../base/scrape-target.ts';
 import type { WorkloadEntrySpec } from '../../resources/kinds/workload-entry.ts';
 import type { Metadata } from '../../resources/resource.ts';
 
-const TLS_MODE_LABEL = 'security.istio.io/tlsMode';
+export const TLS_MODE_LABEL = 'security.istio.io/tlsMode';
 const INJECT_LABEL = 'sidecar.istio.io/inject';
 const LOCALITY_LABEL = 'istio-locality';
 
@@ -43,6 +43,8 @@ export interface Workload {
   readonly inboundCapture?: { readonly only: boolean; readonly ports: readonly number[] };
   /** The application's own, in a local mesh. The proxy of a pod is told by its environment. */
   readonly metrics?: ScrapeTarget;
+  /** For an endpoint of a peer: what its server must show over mTLS, or empty if it takes only plaintext. */
+  readonly remote?: { readonly identity: string; readonly viaGateway: boolean };
 }
 
 /** The endpoints of a Service that has no selector. */

@@ -1,4 +1,11 @@
-import { type GraphNode, isTroubled, type Overview, type ProxyView, type Replica } from '../../base/mesh-view.ts';
+import {
+  type GraphNode,
+  isTroubled,
+  type Overview,
+  type PeerView,
+  type ProxyView,
+  type Replica,
+} from '../../base/mesh-view.ts';
 import { counted, formatDate, formatSpan, NOTHING } from '../format.ts';
 import { type Child, h } from './dom.ts';
 import { type Filter, passes } from './location.ts';
@@ -44,6 +51,29 @@ function controlPlane({ at, replicas, proxies, rootExpiresAt }: Overview): Child
   return ui.card('Control plane', note, ui.table(columns, replicas));
 }
 
+function peersCard({ at, federation }: Overview): Child {
+  const peers = federation?.peers ?? [];
+  const columns: ui.Column<PeerView>[] = [
+    { title: 'Peer', cell: ({ name }) => h('strong', {}, name) },
+    { title: 'Kind', cell: ({ kind }) => kind },
+    { title: 'Trust domain', cell: ({ trustDomain }) => h('code', {}, trustDomain) },
+    {
+      title: 'State',
+      cell: ({ state, detail }) => [
+        ui.badge(state === 'established' ? 'good' : 'bad', state),
+        detail && h('div', { class: 'bad' }, detail),
+      ],
+    },
+    { title: 'Services', numeric: true, cell: ({ services }) => String(services) },
+    {
+      title: 'Fetched',
+      numeric: true,
+      cell: ({ fetchedAt }) => (fetchedAt ? `${formatSpan(at - fetchedAt)} ago` : NOTHING),
+    },
+  ];
+  return peers.length > 0 && ui.card('Peers', counted(peers.length, 'peer'), ui.table(columns, peers));
+}
+
 export function proxiesPage(overview: Overview, filter: Filter): Child {
   const { at, proxies } = overview;
   const since = (time: number | undefined, suffix = ''): string => (time ? formatSpan(at - time) + suffix : NOTHING);
@@ -62,5 +92,9 @@ export function proxiesPage(overview: Overview, filter: Filter): Child {
   const none =
     proxies.length > 0 ? ui.nothingMatches('proxies') : ui.empty('No proxies yet', 'No workload has a sidecar.');
   const content = shown.length > 0 ? ui.table(columns, shown, ({ namespace, name }) => `${namespace}/${name}`) : none;
-  return [controlPlane(overview), ui.card('Proxies', counted(shown.length, 'proxy', 'proxies'), content)];
+  return [
+    controlPlane(overview),
+    peersCard(overview),
+    ui.card('Proxies', counted(shown.length, 'proxy', 'proxies'), content),
+  ];
 }

@@ -4,7 +4,7 @@ import { followAliases, referredService } from '../../controlplane/compile/catal
 import { trafficRuleFor } from '../../controlplane/compile/host-rules.ts';
 import { labelsOf } from '../../controlplane/compile/identity.ts';
 import { audienceOf, qualifyHost, reaches, selects, termsCovering } from '../../controlplane/compile/matching.ts';
-import { membersOf } from '../../controlplane/compile/members.ts';
+import { reachableMembersOf } from '../../controlplane/compile/federation/remote-members.ts';
 import { meshHostsOf } from '../../controlplane/compile/virtual-services.ts';
 import { resourceId, type ResourceOf } from '../../resources/resource.ts';
 import type { Destination } from '../../resources/schema/destination.ts';
@@ -88,7 +88,7 @@ function checkSubset(
     );
   }
   const members = mesh.shared(`member labels ${service.namespace} ${host}`, () =>
-    service.parts.flatMap((part) => membersOf(mesh, part)).map(({ workload }) => labelsOf(workload)),
+    service.parts.flatMap((part) => reachableMembersOf(mesh, part)).map(({ workload }) => labelsOf(workload)),
   );
   if (used && members.length > 0 && !members.some((labels) => selects(subset.labels, labels)))
     survey.report(

@@ -1,8 +1,9 @@
 // Mutual TLS between proxies. Sessions are never resumed: a resumed one skips the checks of chain, expiry and name.
 import { constants } from 'node:crypto';
 import type { Socket } from 'node:net';
-import { type SecureContext, type SecureContextOptions, connect, createSecureContext } from 'node:tls';
+import { type TLSSocket, type SecureContext, type SecureContextOptions, connect, createSecureContext } from 'node:tls';
 import type { MeshSettings } from '#proto/proxy';
+import { isAllowedId } from '../../pki/spiffe.ts';
 import type { TrustBundle, VerifiedPeer } from '../../pki/trust-bundle.ts';
 import type { Handshake } from './dial.ts';
 import { TlsAcceptor } from './tls-acceptor.ts';
@@ -45,6 +46,8 @@ export interface Accepted {
 
 export class MeshTls {
   #bundle: TrustBundle;
+  /** Open connections, in either direction, with workloads of other meshes and clusters. */
+  readonly #foreign = new Map<TLSSocket, VerifiedPeer>();
   #context: SecureContext;
   readonly #acceptor = new TlsAcceptor({ requestCert: true, rejectUnauthorized: true, ALPNProtocols: SERVER_ALPN });
 
@@ -53,17 +56,19 @@ export class MeshTls {
     this.#context = this.#load(credentials, bundle, settings);
   }
 
-  /** New handshakes use these. Open connections carry on. */
+  /** New handshakes use these. Open connections carry on, unless they rest on a peer's root that is gone. */
   update(credentials: Credentials, bundle: TrustBundle, settings: TlsSettings): void {
     this.#context = this.#load(credentials, bundle, settings);
     this.#bundle = bundle;
+    for (const [socket, peer] of this.#foreign)
+      if (!bundle.stillVouchesFor(peer)) socket.destroy(new Error(`${peer.id} is no longer trusted`));
   }
 
   /** `done` must give the wire its reader at once. */
   accept(tcp: Socket, done: (result: Accepted | Error) => void): void {
     this.#acceptor.accept(tcp, (socket) => {
       if (socket instanceof Error) return done(socket);
-      const peer = this.#bundle.identify(socket);
+      const peer = this.#identify(socket);
       if (peer instanceof Error) socket.destroy();
       done(peer instanceof Error ? peer : { wire: new Wire(socket, tcp), peer, serverName: socket.servername || '' });
     });
@@ -83,13 +88,21 @@ export class MeshTls {
           checkServerIdentity: () => undefined,
         }),
       verify: (socket) => {
-        const peer = this.#bundle.identify(socket);
+        const peer = this.#identify(socket);
         if (peer instanceof Error) return peer;
-        return allowed().includes(peer.id)
+        return isAllowedId(allowed(), peer.id)
           ? peer.id
           : new Error(`the server is ${peer.id}, which does not run this service`);
       },
     };
+  }
+
+  #identify(socket: TLSSocket): VerifiedPeer | Error {
+    const peer = this.#bundle.identify(socket);
+    if (peer instanceof Error || !peer.foreignRoot) return peer;
+    this.#foreign.set(socket, peer);
+    socket.once('close', () => this.#foreign.delete(socket));
+    return peer;
   }
 
   #load({ key, chain }: Credentials, bundle: TrustBundle, { modernTlsOnly }: TlsSettings): SecureContext {

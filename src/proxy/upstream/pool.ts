@@ -2,6 +2,7 @@
 //
 // A request is "queued" only when no connection may be opened for it. One that waits for its own connection to open
 // does not count against the queue's limit.
+import { isAllowedId } from '../../pki/spiffe.ts';
 import { Http1Client } from '../http1/client.ts';
 import { Http2Client } from '../http2/client.ts';
 import type { ClientConnection, ConnectionOwner, UpstreamFailure } from '../message.ts';
@@ -74,7 +75,7 @@ export class Pool implements ConnectionOwner {
   /** Drains the connections to servers that may no longer serve the cluster. */
   keepIdentities(allowed: readonly string[]): void {
     for (const [connection, { identity }] of this.#open)
-      if (identity && !allowed.includes(identity)) connection.drain();
+      if (identity && !isAllowedId(allowed, identity)) connection.drain();
   }
 
   /** Requests in flight finish. Those that wait are told to try elsewhere. */

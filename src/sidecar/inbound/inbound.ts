@@ -13,6 +13,7 @@ import { type Accepted, offersMeshAlpn } from '../../proxy/transport/mesh-tls.ts
 import { readPortPreamble } from '../../proxy/transport/port-preamble.ts';
 import { Wire } from '../../proxy/transport/wire.ts';
 import { isHttp, isOpaque } from '../../policy/protocols.ts';
+import { readMeshServerName } from '../../policy/server-name.ts';
 import type { SidecarContext } from '../context.ts';
 import { ownAddresses, portOf } from '../placement.ts';
 import { Application } from './application.ts';
@@ -82,7 +83,9 @@ export class Inbound implements InboundState {
         if (preamble) return this.#serve(wire, visitor, preamble.port, preamble.rest);
         if (opening.kind !== 'tls') return plain.onOpening(opening, bytes);
         const wanted = port ?? this.policy.portForServerName(opening.serverName);
-        const ours = offersMeshAlpn(opening.alpn) || !this.policy.allowsPlaintext(wanted);
+        // The east-west gateway lets anyone through who has such a name, so it never leads to the application unchecked.
+        const claimsMesh = offersMeshAlpn(opening.alpn) || readMeshServerName(opening.serverName) !== undefined;
+        const ours = claimsMesh || !this.policy.allowsPlaintext(wanted);
         if (ours && this.policy.allowsMtls(wanted)) this.#terminateTls(wire.release(bytes), visitor, wanted);
         else plain.onOpening(opening, bytes);
       },

@@ -3,6 +3,7 @@ import { isRecord } from '../../../base/json.ts';
 import type { ObjectMeta } from '../../../kube/objects.ts';
 import { checkResource } from '../../../resources/check.ts';
 import { healthOfStatus } from '../../../resources/health-status.ts';
+import { PEER_KINDS } from '../../../resources/kinds/peers.ts';
 import { isError, type Problem } from '../../../resources/problem.ts';
 import type { Resource } from '../../../resources/resource.ts';
 import { type RawResource, standInFor } from './stand-ins.ts';
@@ -18,6 +19,8 @@ export interface Reading {
   /** Set if it is refused: what happens instead. */
   readonly effect: string | undefined;
   readonly lastGood: Resource | undefined;
+  /** Whole, for the kinds whose status Weft reads. */
+  readonly status?: unknown;
   /** Of its status, whoever wrote them. */
   readonly conditions: readonly Record<string, unknown>[];
   /** Of an Ingress's status. */
@@ -41,6 +44,7 @@ export function readResource(object: RawResource, previous: Reading | undefined)
     problems,
     effect: standIn?.effect,
     lastGood,
+    ...(PEER_KINDS.some((kind) => kind === object.kind) && { status }),
     conditions: Array.isArray(status?.conditions) ? status.conditions.filter(isRecord) : [],
     addresses: status?.loadBalancer?.ingress ?? [],
   };

@@ -1,0 +1,56 @@
+// Requests to a peer. They follow no redirect, so a token goes only where it was meant to.
+import type { IncomingMessage } from 'node:http';
+import https from 'node:https';
+import { parseJsonObject } from '../../base/json.ts';
+
+const TIMEOUT_MS = 10_000;
+
+export interface PeerRequest {
+  readonly url: URL;
+  readonly tls: Pick<https.RequestOptions, 'ca' | 'rejectUnauthorized'>;
+  readonly token?: string;
+  readonly maxBytes: number;
+  readonly signal: AbortSignal;
+}
+
+export class PeerRefusal extends Error {
+  readonly status: number;
+
+  constructor(status: number) {
+    super(status === 401 ? 'it answered 401: the peer does not know this mesh yet' : `it answered ${status}`);
+    this.status = status;
+  }
+}
+
+/** The body of a 200, as it arrives. It fails once `maxBytes` or `timeoutMs` are spent. */
+export async function* streamFrom(request: PeerRequest, timeoutMs = TIMEOUT_MS): AsyncIterable<string> {
+  const { url, tls, token, maxBytes, signal } = request;
+  const headers = { accept: 'application/json', ...(token && { authorization: `Bearer ${token}` }) };
+  const sent = https.get(url, { ...tls, headers, signal, agent: false });
+  let late: Error | undefined;
+  const timer = setTimeout(() => sent.destroy((late = new Error(`it took over ${timeoutMs / 1000} s`))), timeoutMs);
+  try {
+    const response = await new Promise<IncomingMessage>((resolve, reject) =>
+      sent.on('response', resolve).on('error', reject),
+    );
+    if (response.statusCode !== 200) throw new PeerRefusal(response.statusCode ?? 0);
+    let size = 0;
+    for await (const chunk of response.setEncoding('utf8') as AsyncIterable<string>) {
+      if ((size += Buffer.byteLength(chunk)) > maxBytes) throw new Error(`it is longer than ${maxBytes} bytes`);
+      yield chunk;
+    }
+  } catch (error) {
+    throw late ?? error;
+  } finally {
+    clearTimeout(timer);
+    sent.destroy();
+  }
+}
+
+export async function fetchDocument(request: PeerRequest): Promise<Record<string, unknown>> {
+  let text = '';
+  for await (const chunk of streamFrom(request)) text += chunk;
+  const document = parseJsonObject(text);
+  if (!document) throw new Error('it is not a JSON object');
+  return document;
+}
