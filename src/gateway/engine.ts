@@ -19,7 +19,7 @@ import type { IngressMetrics } from './metrics/ingress-metrics.ts';
 import { Sites } from './sites.ts';
 import { Certificates } from './tls/certificates.ts';
 
-export interface EngineOptions {
+interface EngineOptions {
   /** The workload's. */
   readonly address: string;
   readonly bindings: readonly Binding[];

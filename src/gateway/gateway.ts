@@ -9,7 +9,7 @@ import type { Binding } from './listeners.ts';
 import { openGeoDatabase } from './metrics/geo.ts';
 import { IngressMetrics } from './metrics/ingress-metrics.ts';
 
-export interface GatewayOptions extends IdentityOptions {
+interface GatewayOptions extends IdentityOptions {
   /** The workload's. */
   address: string;
   /** Moves the status ports, so that several proxies can share an address. */

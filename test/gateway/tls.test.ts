@@ -21,7 +21,9 @@ const GATEWAY_ID = 'spiffe://cluster.local/ns/istio-system/sa/istio-ingressgatew
 
 const mesh = new TestMesh();
 const root = certify(mesh.directory, 'root');
-const hosts = ['site', 'sticky', 'staff', 'live', 'open', 'mutual', 'inner'].map((name) => `${name}.test`);
+const hosts = ['site', 'calls', 'older', 'sticky', 'staff', 'live', 'open', 'mutual', 'inner'].map(
+  (name) => `${name}.test`,
+);
 const [first, second, own] = ['first', 'second', 'own'].map((name) =>
   certify(mesh.directory, name, { issuer: 'root', hosts: [...hosts, 'through.test'] }),
 );
@@ -38,6 +40,13 @@ function ownTlsServer() {
   return server;
 }
 
+const echoCalls = () =>
+  http2.createServer((req, res) => {
+    res.writeHead(200, { 'content-type': 'application/grpc' }).addTrailers({ 'grpc-status': '0' });
+    req.pipe(res);
+  });
+
+mesh.service('calls', [{ plain: true, server: echoCalls }], { portName: 'unnamed' });
 mesh.service('web', [PLAIN, PLAIN, PLAIN]);
 mesh.service('next', [PLAIN]);
 const [strict] = mesh.service('strict', [{}], { portName: 'unnamed' });
@@ -68,6 +77,8 @@ mesh.add(
   secured('sticky', { affinity: 'cookie' }),
   secured('staff', { 'auth-tls-secret': 'default/tls', 'ssl-redirect': false }),
   secured('inner', { 'backend-protocol': 'HTTPS' }, 'own'),
+  secured('calls', { 'backend-protocol': 'GRPC', 'proxy-body-size': 0 }, 'calls'),
+  secured('older', { 'ssl-ciphers': 'ECDHE-ECDSA-CHACHA20-POLY1305' }),
   secured('pending', {}, 'web', 'missing'),
   ingress('through', { 'ssl-passthrough': true }, { '/': 'own' }),
   resource('Gateway', 'edge', {
@@ -135,6 +146,22 @@ test('HTTP/2 from a client reaches a STRICT HTTP/1 backend, under the identity o
   // The connection serves other hosts, unless their TLS differs.
   const others = ['sticky', 'staff', 'mutual', 'through'];
   assert.deepEqual(await times(4, async (i) => (await ask(session, others[i])).status), [200, 421, 421, 421]);
+});
+
+test('a gRPC stream goes both ways at once, and keeps its trailers', async (t) => {
+  const session = connectHttp2('calls');
+  t.after(() => session.destroy());
+  const sent = 'x'.repeat(3 << 20);
+  const stream = session.request({ ':method': 'POST', 'content-type': 'application/grpc', te: 'trailers' }).end(sent);
+  const [[trailers], received] = await Promise.all([once(stream, 'trailers'), text(stream)]);
+  assert.deepEqual([received.length, trailers['grpc-status']], [sent.length, '0']);
+});
+
+test("a host's ciphers hold for that host", async () => {
+  const offer = { maxVersion: 'TLSv1.2', ciphers: 'ECDHE-ECDSA-AES128-GCM-SHA256' } as const;
+  await assert.rejects(visit('older', offer), { code: 'EPROTO' });
+  assert.equal((await visit('older', { ...offer, servername: 'sticky.test' })).status, 421);
+  assert.equal((await visit('older', { maxVersion: 'TLSv1.2' })).status, 200);
 });
 
 test('a client that cancels streams without end loses its connection', async () => {

@@ -8,7 +8,7 @@ import type { Caller } from '../../proxy/telemetry/records.ts';
 import type { BodySink, Compressor } from './compression.ts';
 import type { Passage } from './passage.ts';
 
-export interface RelayLimits {
+interface RelayLimits {
   readonly maxBodyBytes: number;
   readonly readTimeoutMs: number;
   readonly sendTimeoutMs: number;

@@ -22,7 +22,7 @@ export function bump<K>(counts: Map<K, number>, key: K): void {
   counts.set(key, (counts.get(key) ?? 0) + 1);
 }
 
-export interface Expiring {
+interface Expiring {
   /** By `performance.now()`. */
   usedAt: number;
 }
