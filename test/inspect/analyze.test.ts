@@ -33,6 +33,17 @@ const CASES: [string, object[], object[]][] = [
     [routes({ route: [to({ host: 'cart.default.svc.cluster.local' })] })],
   ],
   [
+    'missing-host',
+    [routes({ route: [to({ host: 'cart.default.svc.west.test' })] })],
+    [
+      routes({ route: [to({ host: 'cart.default.svc.west.test' })] }),
+      {
+        ...resource('IstioFederation', 'west', { trustDomain: 'west.test', metadataEndpoint: 'https://west.test/' }),
+        apiVersion: 'deckhouse.io/v1alpha1',
+      },
+    ],
+  ],
+  [
     'missing-port',
     [routes({ route: [to({ port: { number: 8080 } })] })],
     [routes({ route: [to({ port: { number: 80 } })] })],

@@ -99,6 +99,17 @@ function checkSubset(
     );
 }
 
+/** Files do not say what a peer offers, so such a host gets the benefit of the doubt. */
+function mayBeAPeers({ mesh: { store, dnsDomain } }: Survey, host: string): boolean {
+  if (store.table('TrustedPeer').all().length > 0) return false;
+  const domains = store
+    .table('IstioFederation')
+    .all()
+    .map(({ spec }) => spec.trustDomain);
+  if (store.table('IstioMulticluster').all().length > 0) domains.push(dnsDomain);
+  return domains.some((domain) => host.endsWith(`.svc.${domain}`));
+}
+
 function checkDestination(survey: Survey, resource: VirtualService, reference: Reference): void {
   const { mesh } = survey;
   const { to, path } = reference;
@@ -106,6 +117,7 @@ function checkDestination(survey: Survey, resource: VirtualService, reference: R
   const caller = survey.callerIn(resource.metadata.namespace);
   const host = followAliases(mesh, caller, referredService(mesh, caller, written))?.host ?? written;
   const definitions = survey.definitionsOf(host);
+  if (definitions.length === 0 && mayBeAPeers(survey, host)) return;
   if (definitions.length === 0)
     return survey.report(
       'missing-host',
@@ -161,7 +173,8 @@ function checkGateways(survey: Survey, resource: VirtualService): void {
 
 export function checkReferences(survey: Survey): void {
   const { store, dnsDomain } = survey.mesh;
-  const isUnknown = (host: string): boolean => !host.startsWith('*') && survey.definitionsOf(host).length === 0;
+  const isUnknown = (host: string): boolean =>
+    !host.startsWith('*') && survey.definitionsOf(host).length === 0 && !mayBeAPeers(survey, host);
   for (const resource of store.table('VirtualService').all()) {
     for (const reference of referencesOf(resource)) checkDestination(survey, resource, reference);
     checkDelegates(survey, resource);
