@@ -94,6 +94,7 @@ async function startOurs(t: TestContext, objects: object[], state = stateDirecto
         compiler.resolve(compiler.meshedWorkload('default', 'web') ?? assert.fail(), key)?.kind?.value ?? null,
       ),
     );
+  const trusted = () => resolve('proxy').mesh.trustDomains.flatMap(({ name, roots }) => (roots ? [name] : []));
   const until = (state: string) =>
     eventually(() => {
       const peer = federation.view().peers[0] ?? assert.fail();
@@ -108,7 +109,18 @@ async function startOurs(t: TestContext, objects: object[], state = stateDirecto
     const [response] = (await once(sent, 'response')) as [IncomingMessage];
     return { status: response.statusCode, body: JSON.parse(await text(response)) };
   }
-  return { mesh: compiler.mesh, uuid: hosting.identity.uuid, roots, metrics, federation, resolve, until, get, close };
+  return {
+    mesh: compiler.mesh,
+    uuid: hosting.identity.uuid,
+    roots,
+    metrics,
+    federation,
+    resolve,
+    trusted,
+    until,
+    get,
+    close,
+  };
 }
 
 function tokenOf({ uuid, key }: ReturnType<typeof readIdentity>, claims: object) {
@@ -185,7 +197,7 @@ for (const [what, change, cause] of [
     Object.assign(peer.documents.public, change);
     const ours = await startOurs(t, [peer.federation]);
     assert.match((await ours.until('connecting')).detail, cause);
-    assert.equal(ours.resolve('proxy').mesh.trustDomains.length, 1);
+    assert.deepEqual(ours.trusted(), ['east.test']);
   });
 }
 
@@ -205,7 +217,7 @@ test('a peer whose certificate is from another CA, or whose domain is taken, get
       .map(({ state }) => state),
     ['skipped', 'skipped', 'skipped'],
   );
-  assert.equal(ours.resolve('proxy').mesh.trustDomains.length, 1);
+  assert.deepEqual(ours.trusted(), ['east.test']);
 });
 
 test("the last good metadata outlives a restart, raises a metric, and follows the peer's new root", async (t) => {
@@ -233,7 +245,7 @@ test("the last good metadata outlives a restart, raises a metric, and follows th
   second.close();
 
   const renamed = await startOurs(t, [peer.named('IstioFederation', { trustDomain: 'north.test' })], state);
-  assert.equal(renamed.resolve('proxy').mesh.trustDomains.length, 1);
+  assert.deepEqual(renamed.trusted(), ['east.test']);
 });
 
 test('the API of a multicluster only reads three kinds, and federated peers are kept to public ports', async (t) => {

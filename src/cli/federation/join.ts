@@ -94,6 +94,12 @@ async function untilEstablished(own: Party, other: Party, manifest: PeerManifest
   }
 }
 
+/** A proxy that does not answer counts as stale within seconds, so this ends. */
+async function untilProxiesKnow({ side }: Party, deadline: number): Promise<void> {
+  do await sleep(POLL_MS);
+  while ((await side.mesh.overview()).proxies.some(({ state }) => state === 'syncing') && Date.now() < deadline);
+}
+
 export async function joinMeshes(
   sides: readonly [Side, Side],
   options: JoinOptions,
@@ -114,6 +120,7 @@ export async function joinMeshes(
     say(`Wrote ${kind} ${manifest.metadata.name} to ${await party.side.write(manifest)}`);
   const deadline = Date.now() + options.timeoutMs;
   for (const { party, other, manifest } of pairs) await untilEstablished(party, other, manifest, deadline);
+  await Promise.all([a, b].map((party) => untilProxiesKnow(party, deadline)));
   say('Established in both directions.');
   return pairs;
 }

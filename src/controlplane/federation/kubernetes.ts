@@ -64,7 +64,12 @@ function statusAfter({ status, conditions }: Reading, wanted: PeerStatus): objec
   });
   const others = conditions.filter(({ type }) => !ours.some((condition) => condition.type === type));
   const all = [...others, ...ours].sort((a, b) => String(a.type).localeCompare(String(b.type)));
-  return JSON.parse(JSON.stringify({ ...(isRecord(status) && status), ...wanted, conditions: all })) as object;
+  const before = isRecord(status) ? status : {};
+  // An earlier leader may have reached the peer where this one has not.
+  const keepsCache = !wanted.metadataCache.private && before.metadataOrigin === wanted.metadataOrigin;
+  const earlier = keepsCache && isRecord(before.metadataCache) && before.metadataCache;
+  const metadataCache = { ...earlier, ...wanted.metadataCache };
+  return JSON.parse(JSON.stringify({ ...before, ...wanted, metadataCache, conditions: all })) as object;
 }
 
 export class ClusterHosting implements Hosting {

@@ -132,8 +132,8 @@ export class Peers {
 
   #recordsOf(state: PeerState): StoreRecord[] {
     const { resource, trustDomain, link } = state;
-    const roots = link?.cache.public?.rootCA;
-    if (!roots) return [];
+    if (!link) return [];
+    const roots = link.cache.public?.rootCA ?? '';
     const id = resourceId(resource);
     const services = this.#servicesOf(state);
     state.services = services.length;

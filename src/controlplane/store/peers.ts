@@ -8,7 +8,7 @@ export interface TrustedPeer extends Named {
   readonly joinedBy: PeerKind;
   /** The only one that `roots` vouch for. */
   readonly trustDomain: string;
-  /** PEM. */
+  /** PEM. Empty until the peer has answered, when proxies only know that its names are not for the DNS. */
   readonly roots: string;
 }
 

@@ -31,7 +31,7 @@ export const peersJoinedBy = ({ store }: Mesh, kind: PeerKind): TrustedPeer[] =>
   store
     .table('TrustedPeer')
     .all()
-    .filter(({ joinedBy }) => joinedBy === kind);
+    .filter(({ joinedBy, roots }) => joinedBy === kind && roots !== '');
 
 /** For federated peers. Their names end in the trust domain, which unlike the DNS domain is this mesh's alone. */
 export function publicServices(mesh: Mesh): Export[] {
