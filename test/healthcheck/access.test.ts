@@ -65,7 +65,7 @@ test('the tunnel takes that agent to those ports, and nobody anywhere else', asy
   const probeAccess = { ports: [2525, 2526], agents: [{ identity: AGENT, name: 'agent' }] };
   const state = { context, application, policy: { config: { probeAccess }, declared: () => undefined } };
   const greet = (socket: net.Socket) => socket.on('error', () => {}).end('220 ready');
-  const sidecar = (socket: net.Socket) => acceptProbe(state, socket, address);
+  const sidecar = (socket: net.Socket) => acceptProbe(state, socket);
   for (const [port, serve] of [
     [PORTS.inbound, sidecar],
     [2525, greet],

@@ -15,7 +15,7 @@ import { Wire } from '../../proxy/transport/wire.ts';
 import { isHttp, isOpaque } from '../../policy/protocols.ts';
 import { readMeshServerName } from '../../policy/server-name.ts';
 import type { SidecarContext } from '../context.ts';
-import { ownAddresses, portOf } from '../placement.ts';
+import { ownAddresses } from '../placement.ts';
 import { Application } from './application.ts';
 import { Gate, type InboundState, type Visitor } from './gate.ts';
 import type { InboundPolicy } from '../../policy/inbound.ts';
@@ -50,6 +50,8 @@ export class Inbound implements InboundState {
   accept(socket: Socket): void {
     const { placement, network, observer } = this.context;
     const original = placement.originalDestination?.(socket);
+    // In a pod, only a health check has a reason to dial the sidecar's own port.
+    if (placement.originalDestination && !original) return acceptProbe(this, socket);
     const caller = {
       reporter: 'destination',
       address: canonicalAddress(socket.remoteAddress ?? ''),
@@ -63,8 +65,6 @@ export class Inbound implements InboundState {
       serverName: '',
       address: original?.address ?? placement.address,
     };
-    if (original?.port === portOf(placement, 'inbound') && this.#isOwnAddress(original.address))
-      return acceptProbe(this, socket, original.address);
     const wire = new Wire(socket);
     // A captured connection to any other address would make the sidecar a relay.
     const ours = original && this.#isOwnAddress(original.address) && !network.isLoop(original.address, original.port);

@@ -1,6 +1,7 @@
 // The one way to the application that policy does not judge. It is for this node's health-check agent alone, and only
 // to the ports that a ServiceWithHealthchecks of the pod's own namespace probes.
 import type { Socket } from 'node:net';
+import { canonicalAddress } from '../../base/address.ts';
 import { readTunnelServerName, TUNNEL_REPLY } from '../../base/probe-tunnel.ts';
 import { ANY_ENDPOINT } from '../../proxy/http/forwarding.ts';
 import { NO_BYTES } from '../../proxy/tcp/sniffer.ts';
@@ -36,9 +37,9 @@ function serve({ policy, application, context }: InboundState, accepted: Accepte
   );
 }
 
-/** `address` is the workload's own. */
-export function acceptProbe(state: InboundState, socket: Socket, address: string): void {
+export function acceptProbe(state: InboundState, socket: Socket): void {
   if (!state.policy.config.probeAccess) return void socket.destroy();
+  const address = canonicalAddress(socket.localAddress ?? '');
   state.context.network.meshTls.accept(
     socket.on('error', () => {}),
     (result) => {
