@@ -71,6 +71,15 @@ test('the dashboard, in Chromium', needs('chromium'), async (t) => {
     assert.deepEqual(mishaps, []);
   });
 
+  await t.test("a service's page says which probe fails, and why", async () => {
+    const probes = [{ mode: 'HTTP', timeoutSeconds: 30, http: { targetPort: 8080, path: '/ready' } }];
+    const spec = { selector: { app: 'cart' }, ports: [{ port: 80 }], healthcheck: { initialDelaySeconds: 0, probes } };
+    const type = { apiVersion: 'network.deckhouse.io/v1alpha1', kind: 'ServiceWithHealthchecks' };
+    mesh.write('checked', [{ ...type, metadata: { name: 'checked' }, spec }]);
+    await page.goto(`${home}#/service/default/checked.default.svc.cluster.local`);
+    await shows('[data-key="Health checks"] tr', /cart-0ready.*\ncart-1not readyHTTP 8080 \/ready: the status is 500/);
+  });
+
   await t.test('200 services are folded by namespace', async () => {
     await page.route('**/api/overview', (route) => route.fulfill({ json: overviewOf([largeMesh()]) }));
     await page.goto(`${home}#/graph`);

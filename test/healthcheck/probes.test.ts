@@ -90,6 +90,20 @@ test('a silent server passes a TCP probe and times out the others, which hang up
   assert.equal(await run(probes[0]), 'the connection was refused');
 });
 
+test('a PostgreSQL probe fails at a reply that it cannot use', async (t) => {
+  let reply = Buffer.alloc(0);
+  const server = net.createServer((socket) => socket.on('error', () => {}).once('data', () => socket.write(reply)));
+  const targetPort = await listen(t, server);
+  const ask = (bytes: Buffer, authSecretName = '') => {
+    reply = bytes;
+    return run({ mode: 'PostgreSQL', postgreSQL: { targetPort, authSecretName } }, () => Promise.resolve({ data: {} }));
+  };
+  const askingForKerberos = Buffer.from('520000000800000007', 'hex');
+  assert.match(await ask(askingForKerberos), /unsupported kind of authentication/);
+  assert.equal(await ask(Buffer.alloc(1 << 20, 'E')), 'the reply is too large');
+  assert.match(await ask(Buffer.from('N'), 'db'), /does not offer TLS/);
+});
+
 test('a Secret that is missing, or of another purpose, is not used', async () => {
   const probe = { mode: 'PostgreSQL', postgreSQL: { targetPort: 1, authSecretName: 'db' } };
   assert.equal(await run(probe), 'the Secret db does not exist');

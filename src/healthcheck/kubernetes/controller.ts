@@ -13,7 +13,7 @@ import * as objects from './objects.ts';
 import { type ChildState, statusPatch } from './status.ts';
 
 const SWEEP_MS = 5000;
-const REFUSAL_RETRY_MS = 15_000;
+const REPEAT_MS = 15_000;
 const MAX_MESSAGE_LENGTH = 1000;
 
 export interface ControllerOptions {
@@ -24,7 +24,7 @@ export interface ControllerOptions {
   log: Logger;
 }
 
-/** The last write to a Service. It is not repeated while nothing has changed, unless it was refused. */
+/** The last write to a Service. The same one is not repeated for a while, whether it was refused or had no effect. */
 interface Write {
   readonly content: string;
   readonly at: number;
@@ -39,7 +39,8 @@ export class Controller {
   readonly #nodes: ReturnType<typeof objects.watchNodes>;
   readonly #services: Watch<Service, Service | 'foreign'>;
   readonly #sweep: NodeJS.Timeout;
-  readonly #writes = new WeakMap<object, Write>();
+  /** By the resource's uid. */
+  readonly #writes = new Map<string, Write>();
   /** Since when each pod that is still named has been missing. An agent may know of a new one before we do. */
   #missing = new Map<string, number>();
 
@@ -69,6 +70,7 @@ export class Controller {
   async #pass(): Promise<void> {
     const { leader, pods } = this.#options;
     if (!leader.leading || ![pods, ...this.watches].every(({ synced }) => synced)) return;
+    for (const [uid, { at }] of this.#writes) if (performance.now() - at > REPEAT_MS) this.#writes.delete(uid);
     const earlier = this.#missing;
     const missing = new Map<string, number>();
     const exists: Exists = (node, pod) => {
@@ -121,14 +123,15 @@ export class Controller {
       return fault && { fault };
     }
     const patch = patchFor(service, wanted);
+    if (!patch) this.#writes.delete(metadata.uid);
     const fault = patch && (await this.#write(checked, patch, () => client.patch(API.Service, metadata, patch)));
     return { service, fault };
   }
 
   async #write(checked: objects.Checked, body: object, write: () => Promise<unknown>): Promise<Write['fault']> {
     const content = JSON.stringify(body);
-    const last = this.#writes.get(checked);
-    if (last?.content === content && performance.now() - last.at < REFUSAL_RETRY_MS) return last.fault;
+    const last = this.#writes.get(checked.metadata.uid);
+    if (last?.content === content) return last.fault;
     const fault = await write().then(
       () => undefined,
       (error: unknown): Write['fault'] => {
@@ -136,7 +139,7 @@ export class Controller {
         return { reason: 'Refused', message: messageOf(error).slice(0, MAX_MESSAGE_LENGTH) };
       },
     );
-    this.#writes.set(checked, { content, at: performance.now(), fault });
+    this.#writes.set(checked.metadata.uid, { content, at: performance.now(), fault });
     return fault;
   }
 }

@@ -1,5 +1,4 @@
 // Connects to the application in a pod, and to nothing else: not its sidecar, and not its node.
-import { once } from 'node:events';
 import type { Socket } from 'node:net';
 import tls from 'node:tls';
 import { messageOf } from '../../base/errors.ts';
@@ -7,7 +6,7 @@ import { PORTS } from '../../base/ports.ts';
 import { TUNNEL_REPLY, tunnelServerName } from '../../base/probe-tunnel.ts';
 import { formatSpiffeId, parseSpiffeId } from '../../pki/spiffe.ts';
 import { TrustBundle } from '../../pki/trust-bundle.ts';
-import { connectDirectly, Inconclusive, within } from '../probes/connection.ts';
+import { connectDirectly, Inconclusive, readByte, startTls } from '../probes/connection.ts';
 import type { LocalPod } from './pods.ts';
 
 const SIDECAR_PORTS: number[] = [PORTS.outbound, PORTS.inbound, PORTS.status, PORTS.health, PORTS.dns];
@@ -27,11 +26,6 @@ interface Trust {
   readonly trustDomain: string;
   readonly bundle: TrustBundle;
   readonly secureContext: tls.SecureContext;
-}
-
-async function readReply(socket: Socket, signal: AbortSignal): Promise<number | undefined> {
-  await once(socket, 'readable', { signal });
-  return (socket.read(1) as Buffer | null)?.[0];
 }
 
 export class PodDialler {
@@ -61,15 +55,14 @@ export class PodDialler {
     const socket = await connectDirectly(address, PORTS.inbound, signal);
     // A workload has no host name. Its identity is checked instead.
     const options = { socket, secureContext, servername: tunnelServerName(port), checkServerIdentity: () => undefined };
-    const secured = within(signal, tls.connect(options));
-    await once(secured, 'secureConnect', { signal });
+    const secured = await startTls(options, signal);
     const peer = bundle.identify(secured);
     if (peer instanceof Error) throw peer;
     if (peer.id !== formatSpiffeId({ ...pod, trustDomain })) throw new Error('another workload has the address');
-    const reply = await readReply(secured, signal);
+    const reply = await readByte(secured, signal);
     if (reply === TUNNEL_REPLY.connected) return secured;
     if (reply === TUNNEL_REPLY.forbidden) throw new Inconclusive('the sidecar has not been told of this probe yet');
-    throw new Error(reply === TUNNEL_REPLY.unreachable ? 'the connection was refused' : 'the sidecar did not answer');
+    throw new Error('the connection was refused');
   }
 
   #currentTrust(): Trust {

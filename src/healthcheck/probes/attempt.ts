@@ -34,7 +34,13 @@ async function converse(probe: Probe, subject: Subject, credentials: Credentials
   const socket = await subject.connect(portOfProbe(probe), signal);
   if (probe.http) await probeHttp(probe.http, socket, address, signal);
   if (probe.postgreSQL)
-    await probePostgres(probe.postgreSQL, socket, credentials, [address, `${service.name}.${service.namespace}.svc`]);
+    await probePostgres(
+      probe.postgreSQL,
+      socket,
+      credentials,
+      [address, `${service.name}.${service.namespace}.svc`],
+      signal,
+    );
 }
 
 /** Never rejects, and leaves no connection behind. */

@@ -2,19 +2,16 @@
 import { once } from 'node:events';
 import http from 'node:http';
 import { isIP, type Socket } from 'node:net';
-import tls from 'node:tls';
 import { joinHostPort, splitHostPort } from '../../base/address.ts';
 import type { HttpProbe } from '../../resources/kinds/service-with-healthchecks.ts';
-import { within } from './connection.ts';
+import { startTls } from './connection.ts';
 
 export const pathOf = ({ path = '' }: HttpProbe): string => (path.startsWith('/') ? path : `/${path}`);
 
-async function secure(socket: Socket, probe: HttpProbe, authority: string, signal: AbortSignal): Promise<Socket> {
+function secure(socket: Socket, probe: HttpProbe, authority: string, signal: AbortSignal): Promise<Socket> {
   const host = splitHostPort(authority)?.host ?? authority;
   const options = { ca: probe.caCert || undefined, rejectUnauthorized: !probe.insecureSkipTLSVerify };
-  const secured = within(signal, tls.connect({ socket, host, servername: isIP(host) ? '' : host, ...options }));
-  await once(secured, 'secureConnect', { signal });
-  return secured;
+  return startTls({ socket, host, servername: isIP(host) ? '' : host, ...options }, signal);
 }
 
 export async function probeHttp(probe: HttpProbe, socket: Socket, address: string, signal: AbortSignal): Promise<void> {

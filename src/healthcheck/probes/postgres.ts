@@ -1,13 +1,16 @@
 // One query on a new session. Neither its result nor the server's words are passed on: they may hold data or names.
 import type { Socket } from 'node:net';
 import { Duplex } from 'node:stream';
-import { checkServerIdentity, type ConnectionOptions } from 'node:tls';
+import { checkServerIdentity, type PeerCertificate } from 'node:tls';
 import type { Client, QueryArrayResult } from 'pg';
-import { codeOf, messageOf } from '../../base/errors.ts';
+import { codeOf } from '../../base/errors.ts';
 import type { PostgresProbe } from '../../resources/kinds/service-with-healthchecks.ts';
+import { readByte, startTls } from './connection.ts';
 import type { Credentials } from './credentials.ts';
 
-const MAX_REPLY_BYTES = 256 * 1024;
+const MAX_REPLY_BYTES = 32 * 1024;
+const SSL_REQUEST = Buffer.from('0000000804d2162f', 'hex');
+const SSL_ACCEPTED = 'S'.charCodeAt(0);
 /** By SQLSTATE, or by its class. */
 const FAULTS: Record<string, string> = {
   '28': 'the server refused the credentials',
@@ -31,13 +34,7 @@ class LentSocket extends Duplex {
   setNoDelay(): void {}
 
   connect(): void {
-    this.#socket
-      .on('data', (data: Buffer) => {
-        this.#received += data.length;
-        if (this.#received > MAX_REPLY_BYTES) this.destroy(new Error('the reply is too large'));
-        else this.push(data);
-      })
-      .on('close', () => this.destroy());
+    this.#socket.on('data', (data: Buffer) => this.#deliver(data)).on('close', () => this.destroy());
     process.nextTick(() => this.emit('connect'));
   }
 
@@ -47,36 +44,40 @@ class LentSocket extends Duplex {
     this.#socket.write(data, done);
   }
 
-  /** Late, so that `pg` hears why TLS failed before it hears that the connection has closed. */
-  override _destroy(error: Error | null, done: (error: Error | null) => void): void {
-    setImmediate(done, error);
-  }
-
   override _final(done: () => void): void {
     this.#socket.end(done);
   }
+
+  /** `pg` throws at bytes that it cannot parse, which would end the process. */
+  #deliver(data: Buffer): void {
+    this.#received += data.length;
+    if (this.#received > MAX_REPLY_BYTES) this.destroy(new Error('the reply is too large'));
+    try {
+      if (!this.destroyed) this.emit('data', data);
+    } catch {
+      this.destroy(new Error('the reply is malformed, or asks for an unsupported kind of authentication'));
+    }
+  }
 }
 
-function tlsOf({ tlsMode, caCert, clientCert, clientKey }: Credentials, names: string[]): ConnectionOptions | false {
-  if (tlsMode === 'Disabled') return false;
-  return {
-    ...{ ca: caCert, cert: clientCert, key: clientKey },
-    rejectUnauthorized: tlsMode !== 'SkipVerification',
-    checkServerIdentity: (_, certificate) =>
-      tlsMode !== 'VerifyAll' || names.some((name) => !checkServerIdentity(name, certificate))
-        ? undefined
-        : new Error(`the certificate names none of ${names.join(', ')}`),
-  };
+async function secure(socket: Socket, credentials: Credentials, names: string[], signal: AbortSignal): Promise<Socket> {
+  const { tlsMode, caCert: ca, clientCert: cert, clientKey: key } = credentials;
+  if (tlsMode === 'Disabled') return socket;
+  socket.write(SSL_REQUEST);
+  if ((await readByte(socket, signal)) !== SSL_ACCEPTED)
+    throw new Error("the server does not offer TLS; set the Secret's tlsMode to Disabled to do without");
+  const checkName = (_: string, certificate: PeerCertificate): Error | undefined =>
+    tlsMode !== 'VerifyAll' || names.some((name) => !checkServerIdentity(name, certificate))
+      ? undefined
+      : new Error(`the certificate names none of ${names.join(', ')}`);
+  const rejectUnauthorized = tlsMode !== 'SkipVerification';
+  return startTls({ socket, ca, cert, key, rejectUnauthorized, checkServerIdentity: checkName }, signal);
 }
 
 function explain(error: unknown): unknown {
-  if (error instanceof Error && 'severity' in error) {
-    const state = /^[0-9A-Z]{5}$/.exec(codeOf(error) ?? '')?.[0] ?? 'unknown';
-    return new Error(`${FAULTS[state] ?? FAULTS[state.slice(0, 2)] ?? 'the server gave an error'} (SQLSTATE ${state})`);
-  }
-  return messageOf(error).includes('does not support SSL')
-    ? new Error("the server has no TLS; set the Secret's tlsMode to Disabled to do without")
-    : error;
+  if (!(error instanceof Error && 'severity' in error)) return error;
+  const state = /^[0-9A-Z]{5}$/.exec(codeOf(error) ?? '')?.[0] ?? 'unknown';
+  return new Error(`${FAULTS[state] ?? FAULTS[state.slice(0, 2)] ?? 'the server gave an error'} (SQLSTATE ${state})`);
 }
 
 /** Loaded on first use, and apart from the attempt, whose time it would take. */
@@ -88,13 +89,15 @@ export async function probePostgres(
   socket: Socket,
   credentials: Credentials,
   names: string[],
+  signal: AbortSignal,
 ): Promise<void> {
+  const connection = await secure(socket, credentials, names, signal);
   const { user, password } = credentials;
   const client = new (await loadPostgres())({
-    stream: () => new LentSocket(socket),
+    stream: () => new LentSocket(connection),
     // Whatever is left out or empty, `pg` takes from the environment.
     ...{ host: names[0], user, password: () => password, database: dbName || user },
-    ssl: tlsOf(credentials, names),
+    ssl: false,
     application_name: 'weft-healthcheck',
     types: { getTypeParser: () => (text: string) => text },
   });
