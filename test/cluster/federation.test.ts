@@ -19,6 +19,7 @@ const valuesOf = (trustDomain: string) => ({
   trustDomain,
   replicas: 1,
   federation: { enabled: true },
+  multicluster: { enabled: true },
   eastWest: { serviceType: 'NodePort', replicas: 1, resources: { requests: { cpu: '20m' } } },
 });
 
@@ -34,6 +35,8 @@ describe('federation', { skip: !WEFT_TEST_NODE && 'it needs the throwaway cluste
   let second: ReturnType<typeof startSecondCluster>;
   const inWest = (args: string[], input?: string) =>
     kubectl(['--kubeconfig', second.kubeconfig, '-n', 'shop', ...args], input);
+  const federate = (...more: string[]) =>
+    weft(['federate', '--kubeconfig', WEFT_TEST_KUBECONFIG, '--kubeconfig', second.kubeconfig, ...more]);
   const reachesCatalog = async () =>
     assert.deepEqual(await call(east, 'storefront', `http://${CATALOG}/`), {
       pod: 'catalog',
@@ -68,12 +71,13 @@ describe('federation', { skip: !WEFT_TEST_NODE && 'it needs the throwaway cluste
   before(async () => {
     second = startSecondCluster(WEFT_TEST_NODE);
     await Promise.all([prepareEast(), prepareWest()]);
-    await weft(['federate', '--kubeconfig', WEFT_TEST_KUBECONFIG, '--kubeconfig', second.kubeconfig]);
+    await federate();
   });
 
   after(async () => {
     await second.stop();
     await kubectl(['delete', '--ignore-not-found', 'namespace/shop', 'istiofederation/west-test']);
+    await kubectl(['delete', 'istiomulticlusters', '--all']);
     await weft(['uninstall']);
   });
 
@@ -115,5 +119,54 @@ describe('federation', { skip: !WEFT_TEST_NODE && 'it needs the throwaway cluste
     }
     await waitUntil(reachesCatalog);
     await waitUntil(async () => assert.equal(await established(), 'Established'));
+  });
+
+  test('as one mesh, traffic under load moves to the peer with the last local endpoint, and comes back', async () => {
+    const web = (name: string) => pod(name, [serving()], { labels: { app: 'web' } });
+    const trafficPolicy = {
+      outlierDetection: { consecutive5xxErrors: 5 },
+      loadBalancer: { localityLbSetting: { failoverPriority: ['topology.istio.io/network'] } },
+    };
+    await east.apply(
+      service('web'),
+      web('near'),
+      resource('networking.istio.io/v1', 'DestinationRule', 'web', { host: 'web', trafficPolicy }),
+    );
+    await kubectl(['delete', 'istiofederation/west-test']);
+    await inWest([
+      'delete',
+      '--wait=false',
+      'istiofederation/east-test',
+      'pod/catalog',
+      'authorizationpolicy/partners',
+    ]);
+    await weft(['uninstall', '--kubeconfig', second.kubeconfig]);
+    await install(['--kubeconfig', second.kubeconfig], valuesOf('east.test'));
+    for (const object of [service('web'), service('far', { selector: { app: 'web' } }), web('far')])
+      await inWest(['apply', '-f', '-'], JSON.stringify(object));
+    await federate('--multicluster');
+    const untilAnswers = (host: string, name: string) =>
+      waitUntil(async () => assert.equal((await call(east, 'storefront', `http://${host}/`)).pod, name));
+    await untilAnswers('far.shop.svc.cluster.local', 'far');
+    await untilAnswers('web', 'near');
+
+    // Who answered, in turn. Anything else that happens is in the list too.
+    const load = `(async () => {
+      const turns = [], deadline = Date.now() + 120000;
+      while (turns.length < 3 && Date.now() < deadline) {
+        const reply = await fetch('http://web/');
+        const name = reply.ok ? (await reply.json()).pod : reply.status;
+        if (turns.length === 0) require('node:net').createServer((socket) => socket.end()).listen(7000);
+        if (name !== turns.at(-1)) turns.push(name);
+        await new Promise((resolve) => setTimeout(resolve, 10));
+      }
+      return turns;
+    })()`;
+    const turns = evaluate(east, 'storefront', load);
+    const started = `require('node:stream/consumers').text(require('node:net').connect(7000, '127.0.0.1'))`;
+    await waitUntil(async () => assert.equal(await evaluate(east, 'storefront', started), ''));
+    await east.kubectl(['delete', 'pod/near']);
+    await east.apply(web('near'));
+    assert.deepEqual(await turns, ['near', 'far', 'near']);
   });
 });

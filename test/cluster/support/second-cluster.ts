@@ -47,6 +47,8 @@ export function startSecondCluster(firstNode: string) {
     async stop() {
       node.kill();
       await exited;
+      // Closing sockets keep a dead node's namespace, and so the link, for minutes.
+      await run('ip', ['link', 'delete', 'dev', LINK]).catch(() => {});
       fs.rmSync(directory, { recursive: true, force: true });
     },
   };
