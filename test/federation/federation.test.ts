@@ -58,8 +58,12 @@ test('a public service sees the real caller, and its policy decides', async () =
     resource('AuthorizationPolicy', 'own', { selector: { matchLabels: { app: 'catalog' } }, rules }),
   ]);
   await eventually(async () => assert.equal((await client.call(CATALOG)).status, 403));
-  west.write('policy', []);
+
+  // One for the whole mesh is not the gateway's to enforce, since it sees no caller.
+  const partners = [{ from: [{ source: { trustDomains: ['east.test'] } }] }];
+  west.write('policy', [resource('AuthorizationPolicy', 'all', { rules: partners }, { namespace: 'istio-system' })]);
   await eventually(async () => assert.equal((await client.call(CATALOG)).status, 200));
+  await eventually(() => openEcho(client, ECHO));
 });
 
 test('the gateway leads to exported services and ports only, and there only to mTLS', async () => {

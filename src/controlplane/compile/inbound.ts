@@ -2,7 +2,7 @@ import { type Inbound, type InboundPort, MtlsMode } from '#proto/proxy';
 import type { SidecarSpec } from '../../resources/kinds/sidecar.ts';
 import type { Workload } from '../store/workload.ts';
 import type { Caller } from './caller.ts';
-import { privatePortPolicies } from './federation/trust.ts';
+import { withPeersInMind } from './federation/trust.ts';
 import { policyFor, trafficRuleFor } from './host-rules.ts';
 import { serviceNameOf } from './identity.ts';
 import { type ServedPort, servedPorts } from './members.ts';
@@ -65,10 +65,7 @@ export function compileInbound(mesh: Mesh, workload: Workload, caller: Caller, k
   const guarded = (caller.sidecar?.ingress ?? [])
     .filter(({ tls }) => tls)
     .map(({ port }) => [port.number, MtlsMode.STRICT] as const);
-  const policies = [
-    ...candidatePolicies(mesh, 'AuthorizationPolicy', workload),
-    ...privatePortPolicies(mesh, workload),
-  ];
+  const policies = withPeersInMind(mesh, workload, candidatePolicies(mesh, 'AuthorizationPolicy', workload));
   return {
     ports: [...declarationsOf(mesh, workload, caller.sidecar)]
       .sort(([a], [b]) => a - b)

@@ -13,15 +13,6 @@ export interface PeerRequest {
   readonly signal: AbortSignal;
 }
 
-export class PeerRefusal extends Error {
-  readonly status: number;
-
-  constructor(status: number) {
-    super(status === 401 ? 'it answered 401: the peer does not know this mesh yet' : `it answered ${status}`);
-    this.status = status;
-  }
-}
-
 /** The body of a 200, as it arrives. It fails once `maxBytes` or `timeoutMs` are spent. */
 export async function* streamFrom(request: PeerRequest, timeoutMs = TIMEOUT_MS): AsyncIterable<string> {
   const { url, tls, token, maxBytes, signal } = request;
@@ -33,7 +24,8 @@ export async function* streamFrom(request: PeerRequest, timeoutMs = TIMEOUT_MS):
     const response = await new Promise<IncomingMessage>((resolve, reject) =>
       sent.on('response', resolve).on('error', reject),
     );
-    if (response.statusCode !== 200) throw new PeerRefusal(response.statusCode ?? 0);
+    if (response.statusCode === 401) throw new Error('it answered 401: the peer does not know this mesh');
+    if (response.statusCode !== 200) throw new Error(`it answered ${response.statusCode}`);
     let size = 0;
     for await (const chunk of response.setEncoding('utf8') as AsyncIterable<string>) {
       if ((size += Buffer.byteLength(chunk)) > maxBytes) throw new Error(`it is longer than ${maxBytes} bytes`);
