@@ -66,6 +66,12 @@ test('ServiceWithHealthchecks, under STRICT and deny-all', (t) =>
         assert.ok((await call(namespace, 'outsider', url)).error);
     });
 
+    await t.test('without them, clients inside and outside the mesh reach the pod', async () => {
+      await namespace.kubectl(['delete', 'peerauthentication/default', 'authorizationpolicy/deny-all']);
+      for (const from of ['mail', 'outsider'])
+        await waitUntil(async () => assert.deepEqual(await call(namespace, from, 'http://web/'), { web: true }));
+    });
+
     await t.test("another's Service is left alone, and its own follows the resource", async () => {
       assert.equal(conditionOf(await namespace.get('swh/taken'), 'ChildServiceReady'), 'NameTaken');
       assert.deepEqual((await namespace.get('service/taken')).spec.selector, { app: 'taken' });
