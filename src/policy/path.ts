@@ -48,3 +48,22 @@ export function normalizePath(path: string, mode: PathNormalization): string | u
   const resolved = removeDotSegments(decodeUnreserved(path).replace(decodesSlashes ? /\\|%2f|%5c/gi : /\\/g, '/'));
   return mergesSlashes ? resolved.replace(/\/{2,}/g, '/') : resolved;
 }
+
+/** One character of UTF-8, except controls and the `#%/?\` that give a path its shape. */
+const ESCAPED_CHARACTER =
+  /%(?![01]|2[35f]|[37]f|5c)(?:[2-7][\da-f]|[cd][\da-f]%[89ab][\da-f]|e[\da-f](?:%[89ab][\da-f]){2}|f[0-4](?:%[89ab][\da-f]){3})/gi;
+
+/** The text that a path stands for, which is what nginx matches: `/a%3Ab` is under the rules of `/a:b`. */
+export function decodePath(path: string): string {
+  if (!path.includes('%')) return path;
+  return path.replace(ESCAPED_CHARACTER, (escaped) => {
+    try {
+      return decodeURIComponent(escaped);
+    } catch {
+      return escaped;
+    }
+  });
+}
+
+/** Undoes `decodePath`, and keeps the escapes that it left. */
+export const encodePath = (text: string): string => encodeURI(text).replaceAll('%25', '%');

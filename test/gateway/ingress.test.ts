@@ -50,7 +50,22 @@ mesh.add(
   classConfig('nginx', { 'use-gzip': 'true', 'enable-brotli': 'true', 'limit-req-status-code': '429' }),
   secret('users', { auth: 'ann:$apr1$abcdefgh$h9FWgUz3n9YxylKLlR5SQ/\n' }),
   ingress('site'),
-  ingress('site.admin', { 'whitelist-source-range': '10.0.0.0/8' }, { '/admin': 'web' }),
+  ingress(
+    'site.admin',
+    { 'whitelist-source-range': '10.0.0.0/8' },
+    { '/admin': 'web', '/v1:purge': 'web', '/café': 'web', '/a%20b': 'web' },
+  ),
+  resource(
+    'AuthorizationPolicy',
+    'secret',
+    {
+      selector: { matchLabels: { istio: 'ingressgateway' } },
+      action: 'DENY',
+      rules: [{ to: [{ operation: { paths: ['/secret'] } }] }],
+    },
+    { namespace: 'istio-system' },
+  ),
+  ingress('files', { 'rewrite-target': '/public/$1' }, { '/f(.*)': 'web', '/é:(.*)': 'web' }),
   ingress('site.old', { 'permanent-redirect': 'https://$host/new$request_uri' }, { '/old': 'web' }),
   ingress('rewrite', { 'rewrite-target': '/$2?from=$1', 'upstream-vhost': 'inner.$host' }, { '/(a|b)/(.*)': 'web' }),
   ingress('sticky', { ...sticky, 'session-cookie-expires': 60, 'session-cookie-samesite': 'Lax' }),
@@ -128,6 +143,21 @@ test('no spelling of a path avoids the rules of its location', async () => {
   }
   assert.equal((await visit('site', '/a%2Fb//c')).json().url, '/a%2Fb//c');
   assert.equal((await visit('site', '/admin/..%2fpublic')).json().url, '/public');
+});
+
+test('a location takes its path however that is escaped', async () => {
+  for (const target of ['/v1:purge', '/v1%3apurge', '/caf%C3%A9', '/caf%c3%a9/%ff', '/a%20b']) {
+    assert.equal(await statusOf('site', target), 403, target);
+  }
+  assert.equal((await visit('site', '/v1%253Apurge%ED%A0%80')).json().url, '/v1%253Apurge%ED%A0%80');
+  assert.equal((await visit('files', '/%C3%A9%3A%C3%BC%20%25%3F%FF')).json().url, '/public/%C3%BC%20%25%3F%FF');
+  assert.equal((await visit('files', '/fa%26b')).json().url, '/public/a%26b');
+});
+
+test("the gateway's policy sees the path that an Ingress matches", async () => {
+  for (const target of ['/secret', '//secret', '/x%2f..%2fsecret']) {
+    assert.equal(await statusOf('site', target), 403, target);
+  }
 });
 
 test('variables are filled into redirects, rewrites and the upstream host', async () => {

@@ -8,7 +8,7 @@ const PREFIX = 'nginx.ingress.kubernetes.io/';
 export function ingress(name: string, annotations = {}, paths: Record<string, string> = { '/': 'web' }, spec = {}) {
   const rule = ([path, service]: [string, string]) => ({
     path,
-    pathType: path.includes('(') ? 'ImplementationSpecific' : 'Prefix',
+    pathType: /[^\w/.-]/.test(path) ? 'ImplementationSpecific' : 'Prefix',
     backend: { service: { name: service, port: { number: 80 } } },
   });
   const prefixed = Object.entries(annotations).map(([key, value]) => [PREFIX + key, String(value)]);

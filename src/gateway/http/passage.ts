@@ -1,8 +1,9 @@
 // One request through the gateway: admitted by the gateway's own policy, matched to a route, and sent along it.
 import type { Headers } from '../../base/headers.ts';
-import { normalizePath } from '../../policy/path.ts';
+import { decodePath, normalizePath } from '../../policy/path.ts';
 import type { RouteMatch } from '../../policy/routes.ts';
 import { screen } from '../../policy/screening.ts';
+import { toWireText } from '../../policy/wire-text.ts';
 import { NO_ROUTE, type Refusal } from '../../proxy/http/refusals.ts';
 import { Admission } from '../../proxy/security/admission.ts';
 import type { Checkpoint } from '../../proxy/security/checkpoint.ts';
@@ -32,6 +33,7 @@ export class Passage extends Admission<Checkpoint> {
   /** As the client spelt it, and as policy saw it. */
   readonly #target: string;
   #path = '';
+  #backendPath = '';
 
   constructor(entrance: Entrance, checkpoint: Checkpoint, relay: Relay, addressee: Addressee) {
     super({ context: entrance.context, rateLimiter: entrance.context.rateLimiter }, checkpoint, relay.exchange);
@@ -46,6 +48,8 @@ export class Passage extends Admission<Checkpoint> {
     const { head } = this.exchange;
     const refusal = screen(head, this.#entrance.context.membership.own.mesh.pathNormalization);
     if (refusal) return this.exchange.refuse(refusal);
+    this.#backendPath = head.path;
+    if (this.#addressee.site.config.ingress) this.#mergeSlashes();
     this.#path = head.path;
     this.admit();
   }
@@ -68,21 +72,26 @@ export class Passage extends Admission<Checkpoint> {
     if (!site.config.ingress)
       return site.routers.of(compiled.table, context, rules.publicPort).serve(exchange, rules.dialled);
 
-    const hit = this.#matchAsNginx(compiled);
+    const hit = this.#matchDecoded(compiled);
     const place = hit?.route.location;
     const location = place === undefined ? undefined : compiled.locations[place];
     const request = new IngressRequest(this.#entrance, this.#relay, this.#addressee, this.#target, location);
-    if (hit) request.serve(hit, compiled.table, this.#path);
+    if (hit) request.serve(hit, compiled.table, this.#backendPath);
     else exchange.refuse(NO_ROUTE);
   }
 
-  /** nginx matches on the path with its slashes decoded and merged, so that `//admin` is under the rules of `/admin`. */
-  #matchAsNginx({ table }: SiteRules): RouteMatch | undefined {
+  /** nginx decodes and merges slashes, so that `//admin` is under the rules of `/admin`. Policy must see the same path. */
+  #mergeSlashes(): void {
     const { head } = this.exchange;
     const merged = normalizePath(head.path, 'PATH_NORMALIZATION_DECODE_AND_MERGE_SLASHES') ?? head.path;
     // A backend gets the client's spelling, unless that could lead it to another location than was matched.
-    if (merged !== head.path && HIDES_DOT_SEGMENT.test(head.path)) this.#path = merged;
+    if (merged !== head.path && HIDES_DOT_SEGMENT.test(head.path)) this.#backendPath = merged;
     head.path = merged;
-    return table.http.match(head);
+  }
+
+  #matchDecoded({ table }: SiteRules): RouteMatch | undefined {
+    const { head } = this.exchange;
+    const path = toWireText(decodePath(head.path));
+    return table.http.match(path === head.path ? head : { ...head, path });
   }
 }

@@ -2,6 +2,7 @@
 import type { Header, StringMatch } from '#proto/common';
 import { Location } from '#proto/gateway';
 import { type Headers, getHeader, isEditableHeader, removeHeader, setHeader } from '../../base/headers.ts';
+import { decodePath, encodePath } from '../../policy/path.ts';
 import { type Regex, compileRegex } from '../../policy/regex.ts';
 import type { Expand } from '../../policy/rewrite.ts';
 import { type VariableSource, compileTemplate } from '../../policy/variables.ts';
@@ -14,6 +15,12 @@ const NO_LOCATION = Location.create();
 
 const templates = new Map<string, (source: VariableSource) => string>();
 const regexes = new WeakMap<StringMatch, Regex>();
+
+function groupsOf(regex: Regex, path: string): string[] | undefined {
+  const matcher = regex.matcher(path);
+  if (!matcher.matches()) return undefined;
+  return Array.from({ length: regex.groupCount() + 1 }, (_, number) => matcher.group(number) ?? '');
+}
 
 export class Variables implements VariableSource {
   readonly method: string;
@@ -32,7 +39,7 @@ export class Variables implements VariableSource {
   user = '';
   pathMatch: StringMatch | undefined = undefined;
   readonly #head: RequestHead;
-  #groups: ReturnType<Regex['matcher']> | undefined;
+  #groups: string[] | undefined;
 
   constructor(head: RequestHead, { site, host, arrival, sent }: Addressee, target: string, location = NO_LOCATION) {
     const { client } = arrival;
@@ -70,11 +77,8 @@ export class Variables implements VariableSource {
     if (match?.kind?.$case !== 'regex') return '';
     const regex = regexes.get(match) ?? compileRegex(match.kind.value, match.ignoreCase);
     regexes.set(match, regex);
-    if (!this.#groups) {
-      const matcher = regex.matcher(this.path);
-      if (matcher.matches()) this.#groups = matcher;
-    }
-    return number <= regex.groupCount() ? (this.#groups?.group(number) ?? '') : '';
+    this.#groups ??= groupsOf(regex, this.path) ?? groupsOf(regex, decodePath(this.path))?.map(encodePath);
+    return this.#groups?.[number] ?? '';
   }
 
   /** Sets each header to its template's value, or removes it where that is empty. */

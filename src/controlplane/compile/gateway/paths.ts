@@ -1,5 +1,6 @@
 // Which requests a path takes, and in which order the paths of a host are tried.
 import type { StringMatch } from '#proto/common';
+import { decodePath } from '../../../policy/path.ts';
 import { literalPrefix } from '../../../policy/regex.ts';
 import { isRegexPath } from '../../../resources/ingress/ingress.ts';
 import { regexProblem } from '../../../resources/schema/http-match.ts';
@@ -24,7 +25,8 @@ function patternOf(rule: Rule): string {
 
 /** Any one will do. */
 export function pathMatchesOf(rule: Rule, regex: boolean): StringMatch[] {
-  const { path, type } = rule;
+  const { type } = rule;
+  const path = decodePath(rule.path);
   if (regex && type !== 'Default') return [stringMatch({ regex: `(?i)${patternOf(rule)}.*` })];
   if (type === 'Exact') return [stringMatch({ exact: path })];
   if (type !== 'Prefix' || path.endsWith('/')) return [stringMatch({ prefix: path })];
