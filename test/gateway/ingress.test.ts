@@ -160,6 +160,12 @@ test("the gateway's policy sees the path that an Ingress matches", async () => {
   }
 });
 
+test('a capture cannot climb out of its rewrite target', async () => {
+  for (const target of ['/f../private', '/f%2e%2e%2fprivate', '/f..'])
+    assert.equal(await statusOf('files', target), 400, target);
+  assert.equal((await visit('files', '/f..a?b=/../')).json().url, '/public/..a?b=/../');
+});
+
 test('variables are filled into redirects, rewrites and the upstream host', async () => {
   assert.equal((await visit('site', '/old/a?b=1')).headers.location, 'https://site.test/new/old/a?b=1');
   const { url, headers } = (await visit('rewrite', '/B/x/y?z=1')).json();

@@ -1,6 +1,7 @@
 // A request for a host of an Ingress: what its location does before the route, and to the response.
 import type { HttpsRedirect } from '#proto/gateway';
 import { type Headers, headersOf, removeHeader, setHeader } from '../../base/headers.ts';
+import { rewritePath } from '../../policy/rewrite.ts';
 import type { RouteMatch } from '../../policy/routes.ts';
 import type { Refusal } from '../../proxy/http/refusals.ts';
 import { type ResponseHead, isAuthority } from '../../proxy/message.ts';
@@ -23,6 +24,8 @@ const NEEDS_CERTIFICATE: Refusal = {
   text: 'this host needs a client certificate, and so https',
   flags: 0,
 };
+const LEAVES_TARGET: Refusal = { status: 400, text: 'the rewritten path has a ".." segment', flags: 0 };
+const CLIMBS = /^(?:[^?]*\/)?\.\.(?:$|[/?])/;
 /** Those for which nginx says 502 where Envoy says 503. */
 const BACKEND_FAILED = Flag.UF | Flag.UC | Flag.UR;
 
@@ -140,7 +143,11 @@ export class IngressRequest implements ResponseEditor {
     const { head } = exchange;
     const variables = this.#variables;
     const { action } = hit.route;
-    if (action?.$case !== 'forward' || !action.value.pathRewrite) head.path = path;
+    const rewrite = action?.$case === 'forward' ? action.value.pathRewrite : undefined;
+    if (!rewrite) head.path = path;
+    // A capture can start within a segment: `/f(.*)` takes `../x` from `/f../x`.
+    else if (CLIMBS.test(rewritePath(rewrite, hit.match, head.path, variables.expand)))
+      return exchange.refuse(LEAVES_TARGET);
     head.authority = variables.authority;
     const wanted = variables.location.requestHeaders;
     if (wanted.length > 0) {
