@@ -9,7 +9,10 @@ export interface VariableSource {
   readonly method: string;
   readonly version: string;
   readonly scheme: string;
+  /** The request's own, which chose the location. */
   readonly authority: string;
+  /** What a trusted proxy says that the client asked for, or else the same. */
+  readonly forwardedAuthority: string;
   /** Lower case, without a port. */
   readonly host: string;
   readonly port: number;
@@ -34,7 +37,7 @@ const VARIABLE = /\$(?:([1-9])|\{(\w+)\}|([A-Za-z_]\w*))/g;
 const NAMED = new Map<string, Reader>(
   Object.entries<Reader>({
     args: ({ query }) => query.slice(1),
-    best_http_host: ({ authority }) => authority,
+    best_http_host: ({ forwardedAuthority }) => forwardedAuthority,
     // Only ever a key, for which the text does as well as the bytes.
     binary_remote_addr: ({ clientAddress }) => clientAddress,
     document_uri: ({ path }) => path,

@@ -105,6 +105,7 @@ mesh.add(
     'client-body-timeout': '1',
   }),
   ingress('behind', {}, undefined, { ingressClassName: 'balanced' }),
+  ingress('guarded', { ...authUrl, 'auth-response-headers': 'X-User' }, undefined, { ingressClassName: 'balanced' }),
 );
 
 before(async () => {
@@ -317,6 +318,17 @@ test('a PROXY header and forwarded headers count only from trusted proxies', asy
   assert.equal(await throughBalancer(from('10.1.1.1'), chain, '127.0.0.9'), 'http 127.0.0.9');
   assert.equal(await throughBalancer(''), undefined);
   assert.equal(await statusOf('behind'), 404);
+});
+
+test('forwarded headers neither change the host that a login is asked about, nor bring HSTS', async () => {
+  const fields = 'Host: guarded.test\r\nAuthorization: 200\r\nX-Forwarded-Host: open.test\r\nX-Forwarded-Proto: https';
+  const client = new RawClient(connect({ host: balanced, port: PORT, localAddress: '127.0.0.1' }));
+  const [head, body] = (await client.send(`PROXY UNKNOWN\r\nGET /a HTTP/1.0\r\n${fields}\r\n\r\n`).rest()).split(
+    '\r\n\r\n',
+  );
+  const { headers } = JSON.parse(body);
+  assert.deepEqual([headers['x-user'], headers.host], ['/check?m=GET https://guarded.test/a', 'open.test']);
+  assert.doesNotMatch(head, /strict-transport-security/i);
 });
 
 test('a slow PROXY header, head or body is cut off', async () => {

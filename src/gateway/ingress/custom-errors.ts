@@ -42,7 +42,7 @@ export function fetchErrorPage(
     const immediate = setImmediate(finish, 'there is no backend');
     return { cancel: () => clearImmediate(immediate) };
   }
-  const { location, authority } = variables;
+  const { location, forwardedAuthority: authority } = variables;
   const headers = headersOf({
     'X-Code': `${status}`,
     'X-Format': getHeader(variables.headers, 'accept') ?? '',

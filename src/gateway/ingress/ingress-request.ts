@@ -29,8 +29,8 @@ const CLIMBS = /^(?:[^?]*\/)?\.\.(?:$|[/?])/;
 /** Those for which nginx says 502 where Envoy says 503. */
 const BACKEND_FAILED = Flag.UF | Flag.UC | Flag.UR;
 
-function httpsLocation({ authority, target }: Variables, { keepTrailingSlash }: HttpsRedirect): string {
-  return `https://${authority.replace(/:\d*$/, '')}${keepTrailingSlash ? target : target.replace(/\/$/, '')}`;
+function httpsLocation({ forwardedAuthority, target }: Variables, { keepTrailingSlash }: HttpsRedirect): string {
+  return `https://${forwardedAuthority.replace(/:\d*$/, '')}${keepTrailingSlash ? target : target.replace(/\/$/, '')}`;
 }
 
 export class IngressRequest implements ResponseEditor {
@@ -99,7 +99,7 @@ export class IngressRequest implements ResponseEditor {
     const location = this.#location?.config;
     removeHeader(headers, 'x-envoy-upstream-service-time');
     if (this.#cookies && (head.status < 400 || location?.externalAuth?.alwaysSetCookie)) headers.push(...this.#cookies);
-    if (ingress.hsts && this.#variables.scheme === 'https')
+    if (ingress.hsts && this.#addressee.arrival.visitor.tls)
       setHeader(headers, 'Strict-Transport-Security', ingress.hsts);
     if (location) this.#variables.setAll(headers, location.responseHeaders);
     this.#contentKind = contentKindOf(headers);
@@ -148,7 +148,7 @@ export class IngressRequest implements ResponseEditor {
     // A capture can start within a segment: `/f(.*)` takes `../x` from `/f../x`.
     else if (CLIMBS.test(rewritePath(rewrite, hit.match, head.path, variables.expand)))
       return exchange.refuse(LEAVES_TARGET);
-    head.authority = variables.authority;
+    head.authority = variables.forwardedAuthority;
     const wanted = variables.location.requestHeaders;
     if (wanted.length > 0) {
       variables.setAll(head.headers, wanted);

@@ -27,6 +27,7 @@ export class Variables implements VariableSource {
   readonly version: string;
   readonly scheme: string;
   readonly authority: string;
+  readonly forwardedAuthority: string;
   readonly host: string;
   readonly port: number;
   readonly path: string;
@@ -46,7 +47,8 @@ export class Variables implements VariableSource {
     this.method = head.method;
     this.version = head.version;
     this.scheme = client.scheme;
-    this.authority = client.authority ?? head.authority;
+    this.authority = head.authority;
+    this.forwardedAuthority = client.authority ?? head.authority;
     this.host = host.includes(':') ? `[${host}]` : host;
     this.port = client.port;
     this.path = head.path;
