@@ -1,6 +1,7 @@
 // nginx's variables, as Ingress annotations use them.
 import { getCookie } from '../base/cookies.ts';
 import { FIELD_SLOTS, type Headers } from '../base/headers.ts';
+import { type VariableName, placesIn } from '../base/nginx-variables.ts';
 import { getQueryParameter } from '../base/request.ts';
 import { toWireText } from './wire-text.ts';
 
@@ -31,8 +32,6 @@ export interface VariableSource {
 }
 
 type Reader = (source: VariableSource) => string;
-
-const VARIABLE = /\$(?:([1-9])|\{(\w+)\}|([A-Za-z_]\w*))/g;
 
 const NAMED = new Map<string, Reader>(
   Object.entries<Reader>({
@@ -65,7 +64,7 @@ const NAMED = new Map<string, Reader>(
     service_name: ({ location }) => location.service,
     service_port: ({ location }) => location.servicePort,
     uri: ({ path }) => path,
-  }),
+  } satisfies Record<VariableName, Reader>),
 );
 
 function headerValue(headers: Headers, name: string): string {
@@ -85,22 +84,15 @@ function readerOf(name: string): Reader | undefined {
   return family === 'http' ? ({ headers }) => headerValue(headers, header) : undefined;
 }
 
-const nameIn = (match: RegExpMatchArray): string => match[1] ?? match[2] ?? match[3] ?? '';
-
-/** The variables of a template that a gateway does not know, without their `$`. It would read them as empty. */
-export function unknownVariables(template: string): string[] {
-  return Array.from(template.matchAll(VARIABLE), nameIn).filter((name) => !readerOf(name));
-}
-
 /** The result is as on the wire: one character for each byte. */
 export function compileTemplate(template: string): Reader {
   const parts: (string | Reader)[] = [];
   const addText = (text: string): number => parts.push(toWireText(text).replace(/[^\x20-\x7e\x80-\xff]/g, ' '));
   let copiedTo = 0;
-  for (const match of template.matchAll(VARIABLE)) {
-    addText(template.slice(copiedTo, match.index));
-    parts.push(readerOf(nameIn(match)) ?? '');
-    copiedTo = match.index + match[0].length;
+  for (const { name, text, index } of placesIn(template)) {
+    addText(template.slice(copiedTo, index));
+    parts.push(readerOf(name) ?? '');
+    copiedTo = index + text.length;
   }
   addText(template.slice(copiedTo));
   return (source) => {

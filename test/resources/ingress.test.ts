@@ -1,8 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import fc from 'fast-check';
-import { VARIABLE_NAMES } from '../../src/base/nginx-variables.ts';
-import { unknownVariables } from '../../src/policy/variables.ts';
 import { checkResource } from '../../src/resources/check.ts';
 import { DEFAULT_SETTINGS, readSettings, restrictsAccess } from '../../src/resources/ingress/settings.ts';
 import { SETTINGS, UNSUPPORTED } from '../../src/resources/ingress/table.ts';
@@ -51,10 +49,9 @@ test("a class's ConfigMap is checked by the same table", () => {
   assert.match(map({ 'http-snippet': 'deny all;' }), /^warning: .*fails closed/);
 });
 
-test('every default is valid, and a gateway knows every variable that is accepted', () => {
+test('every default is valid', () => {
   for (const [name, { fallback }] of Object.entries(SETTINGS))
     assert.equal(DEFAULT_SETTINGS[name] === undefined, fallback === undefined, name);
-  assert.deepEqual(unknownVariables(VARIABLE_NAMES.map((name) => `$${name}`).join(' ')), []);
 });
 
 test('any value is read or refused, and none that restricts access is passed over', () => {

@@ -14,6 +14,7 @@ import {
   isEditableHeader,
   setHeader,
 } from '../../base/headers.ts';
+import { HOST_VARIABLES, LOCATION_VARIABLES, replaceVariables } from '../../base/nginx-variables.ts';
 import { escapeWireText } from '../../policy/rewrite.ts';
 import type { Exchange } from '../../proxy/http/exchange.ts';
 import type { Refusal } from '../../proxy/http/refusals.ts';
@@ -37,9 +38,6 @@ const MAX_CACHED = 10_000;
 const CREDENTIALS = ['authorization', 'cookie'];
 /** The scheme, the authority, and the rest, which may start with a variable that holds a path. */
 const URL_PARTS = /^([^:/]+):\/\/(.*?)((?:[/?]|\$\{?(?:request_uri|uri|document_uri)\b).*)?$/;
-const HOST_VARIABLE =
-  /\$(?:\{(?:host|http_host|best_http_host|server_name)\}|(?:host|http_host|best_http_host|server_name)\b)/g;
-const FIXED_VARIABLE = /\$\{?(?:namespace|service_name|service_port|ingress_name)\b/g;
 
 function select(headers: Headers, wanted: (lowerName: string) => boolean): Headers {
   const selected: Headers = [];
@@ -69,7 +67,7 @@ export class ExternalAuth implements Login {
     this.#config = config;
     this.#backends = backends;
     // `$host` is what chose this location, while the port in `$http_host` is the client's to make up.
-    this.#url = { scheme, authority: authority.replace(HOST_VARIABLE, () => '${host}'), target };
+    this.#url = { scheme, authority: replaceVariables(authority, HOST_VARIABLES, '${host}'), target };
     this.#granted = new Set(
       config.responseHeaders.filter(isEditableHeader).map((name) => hyphenated(name.toLowerCase())),
     );
@@ -110,7 +108,7 @@ export class ExternalAuth implements Login {
   #subrequest({ head }: Exchange, variables: Variables): Subrequest | string {
     const { destination, method, requestHeaders } = this.#config;
     const template = this.#url.authority;
-    const unfixed = template.replace(FIXED_VARIABLE, '');
+    const unfixed = replaceVariables(template, LOCATION_VARIABLES, '');
     if ((variables.serverName === '*' ? unfixed : unfixed.replaceAll('${host}', '')).includes('$')) {
       return 'its host has a variable that the client could choose';
     }

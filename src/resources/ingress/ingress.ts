@@ -1,5 +1,5 @@
 // What one Ingress asks for, and whether it can be served.
-import { variablesIn } from '../../base/nginx-variables.ts';
+import { HOST_VARIABLES, LOCATION_VARIABLES, isAmong, variablesIn } from '../../base/nginx-variables.ts';
 import type { Finding } from '../problem.ts';
 import type { ResourceOf } from '../resource.ts';
 import { regexProblem } from '../schema/http-match.ts';
@@ -21,9 +21,7 @@ const BLIND_TO_PASSTHROUGH = [
   'limit-rpm',
   'limit-connections',
 ] as const;
-/** A gateway reads each of these as the host that matched. */
-const HOST_VARIABLES = ['host', 'http_host', 'best_http_host', 'server_name'];
-const FIXED_VARIABLES = [...HOST_VARIABLES, 'namespace', 'service_name', 'service_port', 'ingress_name'];
+const FIXED_VARIABLES = [...HOST_VARIABLES, ...LOCATION_VARIABLES];
 
 export interface IngressReading {
   readonly given: Partial<Settings>;
@@ -45,11 +43,11 @@ export const authorityOf = (url: string): string =>
   /\/\/(.*?)(?:[/?#]|\$\{?(?:request_|document_)?uri\b|$)/.exec(url)?.[1] ?? '';
 
 export const namesOwnHost = (url: string): boolean =>
-  variablesIn(authorityOf(url)).some((name) => HOST_VARIABLES.includes(name));
+  variablesIn(authorityOf(url)).some((name) => isAmong(HOST_VARIABLES, name));
 
 /** With these, a client could choose the server that vouches for it. */
 export const letsClientChoose = (url: string): boolean =>
-  variablesIn(authorityOf(url)).some((name) => !FIXED_VARIABLES.includes(name));
+  variablesIn(authorityOf(url)).some((name) => !isAmong(FIXED_VARIABLES, name));
 
 function* crossCheck(given: Partial<Settings>, guards: IngressReading['guards'], namespace: string): Generator<Remark> {
   const lacks = (key: SettingName): boolean => !guards.has(key);
