@@ -117,7 +117,7 @@ export interface FederationView {
   readonly kinds: string[];
   /** Unset until the mesh has an address for peers. */
   readonly metadataEndpoint?: string;
-  /** PEM. */
+  /** PEM, as the public metadata has them. Empty where there is none. */
   readonly roots: string;
   readonly peers: PeerView[];
 }

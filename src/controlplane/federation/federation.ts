@@ -40,7 +40,7 @@ export class Federation {
     return {
       kinds: [...(hosting?.kinds ?? [])],
       metadataEndpoint: first && `https://${joinHostPort(first.address, first.port)}${METADATA_PATH}`,
-      roots: authority.issuer.roots,
+      roots: hosting ? authority.issuer.roots : '',
       peers: this.#peers.states.map(viewOf),
     };
   }
