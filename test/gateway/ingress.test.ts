@@ -25,6 +25,7 @@ mesh.service('empty', []);
 const [, dead] = mesh.service('half', [PLAIN, PLAIN]);
 const [odd] = mesh.service('odd', [PLAIN]);
 const [errors] = mesh.service('errors', [PLAIN]);
+mesh.service('judge');
 const auth = mesh.workload('auth', PLAIN);
 const balanced = `${mesh.subnet}.2`;
 const held: http.ServerResponse[] = [];
@@ -85,6 +86,12 @@ mesh.add(
   ingress('basic', { ...basic, 'enable-cors': true, 'cors-allow-origin': 'https://app.test' }),
   ingress('either', { ...basic, satisfy: 'any', 'whitelist-source-range': `${mesh.subnet}.200` }),
   ingress('login', { ...authUrl, 'auth-response-headers': 'X-User,Authorization', 'auth-signin': 'https://$host/in' }),
+  ingress('judged', { 'auth-url': 'http://judge.default.svc.cluster.local/' }),
+  resource('AuthorizationPolicy', 'nobody', { selector: { matchLabels: { app: 'judge' } } }),
+  resource('DestinationRule', 'judge', {
+    host: 'judge',
+    trafficPolicy: { connectionPool: { http: { h2UpgradePolicy: 'UPGRADE' } } },
+  }),
   ingress('cached', { ...authUrl, 'auth-cache-key': '$http_authorization' }),
   // A second gateway, of another class, behind a balancer.
   resource(
@@ -299,6 +306,10 @@ test('another service decides, and only it names the user', async () => {
   for (const status of [200, 401, 200, 401])
     assert.equal(await statusOf('cached', '/', { authorization: status }), status);
   assert.equal(auth.requests - before, 2);
+});
+
+test("a refusal by the authentication service's sidecar holds, though it is put in gRPC's terms", async () => {
+  assert.equal(await statusOf('judged', '/', { 'content-type': 'application/grpc' }), 403);
 });
 
 async function throughBalancer(preamble: string, fields = '', localAddress = '127.0.0.1') {

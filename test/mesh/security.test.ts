@@ -29,6 +29,7 @@ keyServer.handler = ({ url }, response) => {
 
 gatekeeper.handler = ({ headers }, response) => {
   if (headers['x-pass'] === 'yes') response.writeHead(200, { 'x-granted': 'by gatekeeper' }).end();
+  else if (headers['x-pass'] === 'grpc') response.writeHead(200, { 'grpc-status': '7' }).end();
   else if (headers['x-pass'] === 'break') response.destroy();
   else response.writeHead(401).end('who are you?');
 };
@@ -143,6 +144,7 @@ test('a CUSTOM provider decides, and its failure denies', async () => {
   const { status, text } = await ask('no');
   assert.deepEqual([status, text], [401, 'who are you?']);
   assert.equal((await ask('break')).status, 403);
+  assert.equal((await ask('grpc')).status, 403);
 });
 
 test('a rate limit counts each identity by itself', async () => {

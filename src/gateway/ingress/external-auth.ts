@@ -17,6 +17,7 @@ import {
 import { HOST_VARIABLES, LOCATION_VARIABLES, replaceVariables } from '../../base/nginx-variables.ts';
 import { escapeWireText } from '../../policy/rewrite.ts';
 import type { Exchange } from '../../proxy/http/exchange.ts';
+import { verdictOf } from '../../proxy/http/grpc.ts';
 import type { Refusal } from '../../proxy/http/refusals.ts';
 import { isAuthority } from '../../proxy/message.ts';
 import { Flag } from '../../proxy/telemetry/records.ts';
@@ -92,9 +93,9 @@ export class ExternalAuth implements Login {
     if (typeof request === 'string') return done(undefined, failed(request));
     exchange.pending = ask(request, exchange.record.caller, (answer) => {
       if (typeof answer === 'string') return done(undefined, failed(answer));
-      const { status, headers } = answer.head;
+      const { headers } = answer.head;
       const ruling = {
-        status,
+        status: verdictOf(answer.head),
         granted: select(headers, (name) => this.#granted.has(hyphenated(name))),
         cookies: select(headers, (name) => name === 'set-cookie'),
         challenges: select(headers, (name) => name === 'www-authenticate'),

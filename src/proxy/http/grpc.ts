@@ -1,6 +1,6 @@
 // What the proxy knows of gRPC, which is otherwise just HTTP/2.
 import { type Headers, getHeader, headersOf } from '../../base/headers.ts';
-import type { RequestHead } from '../message.ts';
+import type { RequestHead, ResponseHead } from '../message.ts';
 
 export const GrpcStatus = {
   cancelled: 1,
@@ -46,6 +46,11 @@ export function readGrpcStatus(headers: Headers): number | undefined {
   if (text === undefined) return undefined;
   const status = Number(text);
   return HTTP_FROM_STATUS[status] === undefined ? GrpcStatus.unknown : status;
+}
+
+/** An authorizer's verdict. A proxy before it refuses what looks like a gRPC call with 200 and a gRPC status. */
+export function verdictOf({ status, headers }: ResponseHead): number {
+  return status === 200 ? httpStatusFromGrpc(readGrpcStatus(headers) ?? 0) : status;
 }
 
 /** The caller's deadline from now, or 0 for none. */

@@ -10,6 +10,7 @@ import {
 } from '../../base/headers.ts';
 import type { Exchange } from '../http/exchange.ts';
 import { ANY_ENDPOINT, Forwarding, type Requester } from '../http/forwarding.ts';
+import { verdictOf } from '../http/grpc.ts';
 import { type Refusal, noCluster } from '../http/refusals.ts';
 import { NO_RETRIES } from '../http/retry-rules.ts';
 import type { RequestHead, ResponseHead } from '../message.ts';
@@ -73,7 +74,8 @@ class Check implements Requester {
   }
 
   end(): void {
-    const { status = 500, headers = [] } = this.#response ?? {};
+    const status = this.#response ? verdictOf(this.#response) : 500;
+    const headers = this.#response?.headers ?? [];
     if (status === 200) this.#allow(headers);
     else if (status >= 500) this.refuse({ status, text: `it answered ${status}`, flags: 0 });
     else this.#deny(status, headers);
