@@ -4,6 +4,7 @@ import { fileURLToPath } from 'node:url';
 import { meshOfFiles } from '../../src/cli/offline/mesh-of-files.ts';
 import { analyze, formatFindings } from '../../src/inspect/analyze.ts';
 import { readInputs } from '../../src/resources/files/inputs.ts';
+import { ingress } from '../support/ingresses.ts';
 import { resource } from '../support/mesh.ts';
 import { cartRule, deployment, meshConfig, meshOf, mtls, policy, routes, SHOP, subset, to } from './support.ts';
 
@@ -22,6 +23,21 @@ const providers = meshConfig({
 const second = (first: ReturnType<typeof resource>) => ({ ...first, metadata: { name: 'second' } });
 const session = resource('SessionPolicy', 'cart', { host: 'cart', mode: 'SourceIP' });
 const toV1 = routes({ route: [to({ subset: 'v1' })] });
+const guardedGateway = (annotations: object) => [
+  resource(
+    'WorkloadEntry',
+    'edge',
+    {
+      address: '10.9.0.1',
+      serviceAccount: 'edge',
+      ports: { https: 8443 },
+      labels: { app: 'edge', 'weft.mesh/gateway': 'ingress' },
+    },
+    { namespace: 'istio-system' },
+  ),
+  ingress('shop', 'shop.test', [['/', 'cart']], annotations),
+  policy('p', { ...on('edge'), action: 'DENY', rules: posts({ ports: ['8443'] }) }, { namespace: 'istio-system' }),
+];
 
 /** A code, resources that earn it, and their mended form. */
 const CASES: [string, object[], object[]][] = [
@@ -135,6 +151,7 @@ const CASES: [string, object[], object[]][] = [
     [resource('VirtualService', 'db', { hosts: ['db'], http: [{ route: [to({ host: 'db' })] }] })],
     [],
   ],
+  ['http-rule-on-tcp-port', guardedGateway({ 'ssl-passthrough': 'true' }), guardedGateway({})],
   [
     'mtls-mismatch',
     [mtls('STRICT'), cartRule({ trafficPolicy: { tls: { mode: 'DISABLE' } } })],

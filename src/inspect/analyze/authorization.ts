@@ -2,12 +2,16 @@
 import { type InboundPort, MtlsMode } from '#proto/proxy';
 import { Action, Attribute, type AuthorizationPolicy, type Condition, type Rule } from '#proto/security';
 import { callerOf } from '../../controlplane/compile/caller.ts';
+import { ingressClassOf, ingressesOf, isGateway } from '../../controlplane/compile/gateway/identity.ts';
+import { passesThrough, serversOf } from '../../controlplane/compile/gateway/servers.ts';
 import { compileInbound } from '../../controlplane/compile/inbound.ts';
+import type { Mesh } from '../../controlplane/compile/mesh.ts';
 import { compileExternalAuthorizer } from '../../controlplane/compile/security/external-authorizer.ts';
 import { qualifiedName } from '../../controlplane/store/table.ts';
 import { isCaptured, type Workload } from '../../controlplane/store/workload.ts';
 import { compileCondition } from '../../policy/authorization/conditions.ts';
 import { isOpaque } from '../../policy/protocols.ts';
+import { readIngress } from '../../resources/ingress/ingress.ts';
 import { didYouMean } from '../../resources/spelling.ts';
 import { conditionsOf, needsMtls } from '../conditions.ts';
 import type { Code, Survey } from './survey.ts';
@@ -74,12 +78,22 @@ function protocolFault({ action }: AuthorizationPolicy, rule: Rule, ports: Guard
   ];
 }
 
+/** A gateway ends the TLS on its HTTPS port and sees the requests, unless a host is passed through. */
+function decryptedPortOf(mesh: Mesh, workload: Workload): number | undefined {
+  if (!isGateway(workload) || serversOf(mesh, workload).some(passesThrough)) return undefined;
+  const owner = ingressClassOf(mesh, workload);
+  const ingresses = owner ? ingressesOf(mesh, owner) : [];
+  return ingresses.some((each) => readIngress(each).given['ssl-passthrough']) ? undefined : workload.ports['https'];
+}
+
 function checkWorkload(survey: Survey, workload: Workload): void {
   const { mesh } = survey;
   const inbound = compileInbound(mesh, workload, callerOf(mesh, workload), () => undefined);
   const name = qualifiedName(workload);
-  const declared = inbound.ports.map((port) => ({
+  const decrypted = decryptedPortOf(mesh, workload);
+  const declared = inbound.ports.map((port): Guarded => ({
     ...port,
+    protocol: port.number === decrypted ? 'PROTOCOL_HTTP1' : port.protocol,
     mode: inbound.portMtls[port.number] ?? inbound.defaultMtls,
   }));
   const allowing = inbound.authorization.filter(({ action, dryRun }) => action === Action.ALLOW && !dryRun);
