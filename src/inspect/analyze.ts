@@ -9,6 +9,7 @@ import { checkReferences } from './analyze/references.ts';
 import { checkSelectors } from './analyze/selectors.ts';
 import { checkShadows } from './analyze/shadows.ts';
 import { type Finding, Survey } from './analyze/survey.ts';
+import { checkTelemetry } from './analyze/telemetry.ts';
 import { checkTrafficPolicies } from './analyze/traffic-policies.ts';
 import { type InspectedMesh, sharingWork } from './mesh.ts';
 
@@ -21,6 +22,7 @@ const CHECKS = [
   checkCompetition,
   checkTrafficPolicies,
   checkAuthorization,
+  checkTelemetry,
   checkIngresses,
   checkFields,
 ];

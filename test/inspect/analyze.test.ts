@@ -20,6 +20,10 @@ const providers = meshConfig({
     envoyExtAuthzHttp: { service: 'cart.default.svc.cluster.local', port: 80 },
   })),
 });
+const telemetry = (section: string, name: string) => ({
+  ...resource('Telemetry', 'all', { [section]: [{ providers: [{ name }] }] }),
+  apiVersion: 'telemetry.istio.io/v1',
+});
 const second = (first: ReturnType<typeof resource>) => ({ ...first, metadata: { name: 'second' } });
 const session = resource('SessionPolicy', 'cart', { host: 'cart', mode: 'SourceIP' });
 const toV1 = routes({ route: [to({ subset: 'v1' })] });
@@ -94,6 +98,22 @@ const CASES: [string, object[], object[]][] = [
     [],
   ],
   ['missing-provider', [custom('a')], [custom('a'), providers]],
+  ['missing-provider', [telemetry('accessLogging', 'envoi')], [telemetry('accessLogging', 'envoy')]],
+  [
+    'missing-provider',
+    [telemetry('tracing', 'otel')],
+    [
+      telemetry('tracing', 'otel'),
+      meshConfig({
+        extensionProviders: [
+          {
+            name: 'otel',
+            opentelemetry: { service: 'cart.default.svc.cluster.local', port: 80, http: { path: '/v1/traces' } },
+          },
+        ],
+      }),
+    ],
+  ],
   ['competing-providers', [custom('a'), custom('b'), providers], []],
   ['unknown-host', [cartRule({ host: 'carts' })], [cartRule({ host: '*.local' })]],
   [

@@ -14,7 +14,7 @@ type Mode = 'CLIENT' | 'SERVER';
 type TracingRule = NonNullable<TelemetrySpec['tracing']>[number];
 
 /** The log provider that every mesh has. */
-const BUILT_IN_LOG = 'envoy';
+export const BUILT_IN_LOG = 'envoy';
 /** Stands for `accessLogFile`. No provider can have this name. */
 const MESH_LOG_FILE = '';
 const STANDARD_OUTPUT = '/dev/stdout';
