@@ -6,6 +6,7 @@ import { closeAll, createProxyServer, listen } from '../proxy/daemon/listeners.t
 import { metricsRoute } from '../proxy/daemon/metrics-route.ts';
 import type { StatusRoute } from '../proxy/daemon/status-server.ts';
 import type { TelemetryOptions } from '../proxy/telemetry/telemetry.ts';
+import { drainRoute } from './drain-route.ts';
 import { Engine } from './engine.ts';
 import { type Placement, ownAddresses, portOf } from './placement.ts';
 
@@ -64,11 +65,7 @@ export class Sidecar {
   }
 
   #statusRoutes(): StatusRoute[] {
-    const drain: StatusRoute = (path) => {
-      if (path !== '/drain') return undefined;
-      this.#daemon.engine?.inbound.downstreams.drain();
-      return { status: 200 };
-    };
+    const drain = drainRoute(() => this.#daemon.engine?.inbound.downstreams.drain());
     return [drain, metricsRoute(this.#daemon.parts.telemetry), ...this.#options.statusRoutes];
   }
 }
