@@ -13,6 +13,6 @@ test('repeated calls drain once in five seconds, and the last is not lost', (t) 
   assert.equal(drains, 2);
   t.mock.timers.tick(5000);
   assert.equal(drains, 2);
-  route('/drain');
+  assert.deepEqual(route('/drain'), { status: 200 });
   assert.equal(drains, 3);
 });
