@@ -4,6 +4,7 @@ import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
 import type http from 'node:http';
+import http2 from 'node:http2';
 import { connect } from 'node:net';
 import { after, before, test } from 'node:test';
 import zlib from 'node:zlib';
@@ -232,6 +233,22 @@ test('a backend that is silent, before or after its head, is given up', async ()
   const cut = assert.rejects(visit('odd', '/stall'), { code: 'ECONNRESET' });
   assert.equal(await statusOf('odd', '/hold', {}, { method: 'POST' }), 504);
   await cut;
+});
+
+test('a request does not escape the deadlines by looking like a gRPC call or a WebSocket', async (t) => {
+  const session = http2.connect(`http://${mesh.address}:${PORT}`);
+  t.after(() => session.destroy());
+  const call = session.request({
+    ':method': 'POST',
+    ':authority': 'odd.test',
+    ':path': '/hold',
+    'content-type': 'application/grpc',
+  });
+  const [[headers], status] = await Promise.all([
+    once(call, 'response', { signal: AbortSignal.timeout(20_000) }),
+    statusOf('odd', '/hold', { connection: 'upgrade', upgrade: 'websocket' }),
+  ]);
+  assert.deepEqual([headers['grpc-status'], status], ['4', 504]);
 });
 
 test('errors get their pages, those of the gateway too', async () => {

@@ -70,8 +70,10 @@ export class Relay implements Downstream, RequestHandler, BodySink {
       if (exceeds(limits.readTimeoutMs)) exchange.refuse(TIMEOUT);
     } else if (this.#uploadPaused) {
       if (exceeds(limits.sendTimeoutMs)) exchange.refuse(TIMEOUT);
-    } else if (exchange.body?.ended === false && !exchange.head.upgrade && !exchange.record.grpc) {
-      if (exceeds(bodyTimeoutMs)) exchange.refuse(BODY_TOO_SLOW);
+    } else if (exchange.body?.ended === false && !exchange.head.upgrade) {
+      // A call may stream at its own pace, but no longer in silence than it could once it has been answered.
+      const { grpc } = exchange.record;
+      if (exceeds(grpc ? limits.readTimeoutMs : bodyTimeoutMs)) exchange.refuse(grpc ? TIMEOUT : BODY_TOO_SLOW);
     }
   }
 
