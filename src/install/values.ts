@@ -9,6 +9,7 @@ import { DEFAULT_IMAGE, IMAGE_REFERENCE, PULL_POLICIES } from '../kube/image.ts'
 import { labelSelector } from '../kube/injection.ts';
 import { DEFAULT_REVISION, REVISION_NAME } from '../kube/installation.ts';
 import { proxyResources, QUANTITY, readQuantity } from '../kube/proxy-resources.ts';
+import { decode } from '../resources/files/decode.ts';
 import type { Input } from '../resources/files/inputs.ts';
 import { didYouMean } from '../resources/spelling.ts';
 
@@ -146,7 +147,7 @@ export function merge(base: unknown, layer: unknown): unknown {
 
 function layerOf({ name, bytes }: Input): unknown {
   try {
-    const layer: unknown = parse(bytes.toString(), { merge: true, logLevel: 'error' }) ?? {};
+    const layer: unknown = parse(decode(bytes).text, { merge: true, logLevel: 'error' }) ?? {};
     if (!isRecord(layer)) throw new Error('values are a mapping, such as "replicas: 3"');
     return layer;
   } catch (error) {

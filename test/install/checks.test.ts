@@ -62,3 +62,8 @@ test("a definition is replaced only if it is Weft's, no newer, and not in Istio'
   assert.equal(mayReplace(of('99.0.0'), false), false);
   assert.equal(mayReplace(definition(undefined), false), false);
 });
+
+test('values are read from UTF-16, as PowerShell writes them', () => {
+  const bytes = Buffer.from('\uFEFFreplicas: 3\r\n', 'utf16le');
+  assert.equal(readValues([{ name: 'values.yaml', bytes }]).replicas, 3);
+});
