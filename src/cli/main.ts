@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { Command, CommanderError } from 'commander';
 import packageJson from '../../package.json' with { type: 'json' };
-import { InputError } from '../base/errors.ts';
+import { codeOf, InputError } from '../base/errors.ts';
 import { COMMANDS } from './commands.ts';
 
 const EXIT_BAD_INPUT = 1;
@@ -20,6 +20,11 @@ async function main(args: string[]): Promise<void> {
   }
   await program.parseAsync(args, { from: 'user' });
 }
+
+// A reader that has had enough, as `head` does, is no fault. Commands that never end stop by themselves at it.
+process.stdout.on('error', (error) => {
+  if (codeOf(error) !== 'EPIPE') throw error;
+});
 
 try {
   await main(process.argv.slice(2));

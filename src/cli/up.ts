@@ -75,8 +75,6 @@ export async function runMesh(flags: UpFlags, onReady: () => void | Promise<void
     source: { replace: (resources) => mesh.setResources(resources) },
     log,
   });
-  // Whoever read the ready line may have closed the pipe.
-  process.stdout.on('error', () => {});
   const stopping = shutdownRequested().then(() => false);
   try {
     openState(state, trustDomain);

@@ -48,3 +48,10 @@ test('a missing file exits 1, and a missing -f exits 2', () => {
   assert.deepEqual([status, stderr], [1, 'weft: cannot read gone.yaml: no such file or directory\n']);
   assert.equal(validate([]).status, 2);
 });
+
+test('a closed output pipe is no error', () => {
+  const { stderr } = spawnSync('sh', ['-c', '"$0" dist/weft.js validate --help | true', process.execPath], {
+    encoding: 'utf8',
+  });
+  assert.equal(stderr, '');
+});

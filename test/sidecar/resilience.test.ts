@@ -157,7 +157,7 @@ for (const version of VERSIONS) {
 
     test('nowhere to go gives 503, with the reason', async () => {
       assert.equal((await caller.fetch('empty')).text, 'no healthy upstream');
-      assert.match((await caller.fetch('api', '/subset')).text, /subset undefined .* is not defined/);
+      assert.equal((await caller.fetch('api', '/subset')).text, "the route's destination is not defined");
       assert.deepEqual([await statusOf('api:81'), await statusOf('x.default.svc.cluster.local')], [502, 502]);
     });
 

@@ -32,9 +32,10 @@ export const PINNED_ENDPOINT_GONE: Refusal = {
 
 export const badRequest = (text: string): Refusal => ({ status: 400, text, flags: 0 });
 
+/** Only the log has the names: a gateway's callers must not learn them. */
 export function noCluster(host: string, subset: string): Refusal {
-  const text = subset ? `subset ${subset} of ${host} is not defined` : `${host} is not defined, or lacks this port`;
-  return { status: 503, text, flags: Flag.NC };
+  const detail = subset ? `subset ${subset} of ${host} is not defined` : `${host} is not defined, or lacks this port`;
+  return { status: 503, text: "the route's destination is not defined", flags: Flag.NC, detail };
 }
 
 export function rateLimited(limit: string, retryAfterSeconds: number): Refusal {
