@@ -20,6 +20,9 @@ export const MAX_PORTS = 100;
 /** No peer is at these: unspecified, link-local, multicast, and the mesh's virtual addresses. */
 const NOWHERE = ['0.0.0.0/8', '169.254.0.0/16', '224.0.0.0/3', '::/128', 'fe80::/10', 'ff00::/8'];
 const LOOPBACK = ['127.0.0.0/8', '::1/128'];
+/** URLs and resolvers read a name that ends in a number, such as `0x7f000001` or `127.0.0.1.`, as an IPv4 address. */
+const ENDS_IN_NUMBER = /(?:^|\.)(?:\d+|0x[\da-f]*)\.?$/i;
+const LOCALHOST = /(?:^|\.)localhost\.?$/i;
 
 /** Go writes an empty list as null. */
 export const listOf = <T extends z.ZodType>(item: T, most: number): z.ZodType<z.output<T>[]> =>
@@ -73,7 +76,7 @@ function parse<T>(schema: z.ZodType<T>, document: unknown): T {
 /** Only the peers of a local mesh can be on this machine. */
 export function mayBePeerAddress(address: string, local: boolean): boolean {
   const ip = parseIp(address);
-  if (!ip) return !ipOrDomain(address) && (local || !/(?:^|\.)localhost\.?$/i.test(address));
+  if (!ip) return !ipOrDomain(address) && !ENDS_IN_NUMBER.test(address) && (local || !LOCALHOST.test(address));
   const barred = [...NOWHERE, ...(local ? [] : LOOPBACK)].flatMap((range) => parseCidr(range) ?? []);
   return !barred.some((range) => cidrContains(range, ip));
 }
