@@ -7,6 +7,7 @@ import https from 'node:https';
 import type { AddressInfo } from 'node:net';
 import os from 'node:os';
 import path from 'node:path';
+import { createInterface } from 'node:readline';
 import { text } from 'node:stream/consumers';
 import { type TestContext, test } from 'node:test';
 import { SignJWT } from 'jose';
@@ -15,6 +16,7 @@ import { createLogger } from '../../src/base/log.ts';
 import { CertificateAuthority } from '../../src/controlplane/ca/authority.ts';
 import { assignedAddress } from '../../src/controlplane/compile/assigned-addresses.ts';
 import { Compiler } from '../../src/controlplane/compile/compiler.ts';
+import { mayBePeerAddress } from '../../src/controlplane/federation/documents.ts';
 import { Federation } from '../../src/controlplane/federation/federation.ts';
 import { newIdentity, publicKeyText, readIdentity } from '../../src/controlplane/federation/identity.ts';
 import { localHosting } from '../../src/controlplane/federation/local.ts';
@@ -103,10 +105,14 @@ async function startOurs(t: TestContext, objects: object[], state = stateDirecto
       assert.ok(state !== 'established' || peer.kind !== 'IstioFederation' || resolve(`service/${CATALOG}`));
       return peer;
     });
-  async function get(target: string, token?: string, method = 'GET') {
+  async function open(target: string, token?: string, method = 'GET') {
     const options = { method, ca: roots, agent: false, headers: token ? { authorization: `Bearer ${token}` } : {} };
     const sent = https.request(`https://${address}:15016${target}`, options).end();
     const [response] = (await once(sent, 'response')) as [IncomingMessage];
+    return response;
+  }
+  async function get(target: string, token?: string, method?: string) {
+    const response = await open(target, token, method);
     return { status: response.statusCode, body: JSON.parse(await text(response)) };
   }
   return {
@@ -118,6 +124,7 @@ async function startOurs(t: TestContext, objects: object[], state = stateDirecto
     resolve,
     trusted,
     until,
+    open,
     get,
     close,
   };
@@ -185,6 +192,21 @@ test('a peer gets trust for its own domain, and names nothing outside it', async
     endpoints.map(({ address, port, mtls }) => [address, port, mtls]),
     [['127.0.0.9', 15443, true]],
   );
+});
+
+test('a barred address is barred however it is spelt', () => {
+  for (const address of [
+    '127.0.0.1',
+    '127.0.0.1.',
+    '127.1.',
+    '0x7f000001',
+    '127.0.0.0X1',
+    '::ffff:7f00:1',
+    'localhost.',
+  ])
+    assert.equal(mayBePeerAddress(address, false), false, address);
+  for (const address of ['192.0.2.1', 'gateway.example', '0x1.example.'])
+    assert.equal(mayBePeerAddress(address, false), true, address);
 });
 
 for (const [what, change, cause] of [
@@ -259,6 +281,11 @@ test('the API of a multicluster only reads three kinds, and federated peers are 
   await eventually(async () =>
     assert.equal((await ours.get('/api/v1/services', token)).body.items[0].metadata.name, 'web'),
   );
+  const watch = await ours.open('/api/v1/services?watch=true', token);
+  const [line] = await once(createInterface(watch), 'line');
+  watch.destroy();
+  const { type, object } = JSON.parse(line);
+  assert.deepEqual([type, object.metadata?.name], ['ADDED', 'web']);
   for (const target of ['/api/v1/secrets', '/api/v1/namespaces/default/secrets', '/api/v1/pods/web/log'])
     assert.equal((await ours.get(target, token)).status, 403);
   assert.equal((await ours.get('/api/v1/pods', token, 'DELETE')).status, 405);

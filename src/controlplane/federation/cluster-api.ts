@@ -14,6 +14,8 @@ const SETTLE_MS = 100;
 const BOOKMARK_MS = 15_000;
 const WATCH_MS = 60_000;
 const MAX_UNSENT_BYTES = 16 << 20;
+/** A watch from these versions begins with all that there is. */
+const FROM_THE_START = ['', '0'];
 
 type Objects = ReadonlyMap<string, SharedObject>;
 
@@ -47,12 +49,15 @@ export class ClusterApi {
     this.#refresh();
     const { version, objects } = this.#listOf(kind);
     const { apiVersion, kind: itemKind } = SHARED_KINDS[kind].type;
+    const since = query.get('resourceVersion') ?? '';
     response.setHeader('content-type', 'application/json');
     if (!['1', 'true'].includes(query.get('watch') ?? '')) {
       const metadata = { resourceVersion: version };
       response.end(JSON.stringify({ apiVersion, kind: `${itemKind}List`, metadata, items: [...objects.values()] }));
-    } else if (query.get('resourceVersion') === version) {
-      this.#watch({ kind, response, isAllowed });
+    } else if (since === version) {
+      this.#watch({ kind, response, isAllowed }, []);
+    } else if (FROM_THE_START.includes(since)) {
+      this.#watch({ kind, response, isAllowed }, objects.values());
     } else {
       response.end(`${JSON.stringify({ type: 'ERROR', object: { kind: 'Status', code: 410, reason: 'Expired' } })}\n`);
     }
@@ -68,7 +73,7 @@ export class ClusterApi {
     return this.#lists.get(kind) ?? { version: '', objects: new Map() };
   }
 
-  #watch(watcher: Watcher): void {
+  #watch(watcher: Watcher, existing: Iterable<SharedObject>): void {
     const { response } = watcher;
     if (response.destroyed) return;
     const bookmark = (): void => this.#send(watcher, 'BOOKMARK', { metadata: {} });
@@ -81,6 +86,7 @@ export class ClusterApi {
       clearTimeout(end);
       this.#watchers.delete(watcher);
     });
+    for (const object of existing) this.#send(watcher, 'ADDED', object);
     bookmark();
   }
 
