@@ -15,13 +15,16 @@ export interface LocalChecksOptions {
   log: Logger;
 }
 
+/** At another address, it is another workload. */
+const keyOf = (entry: Entry): string => `${resourceId(entry)} ${entry.spec.address}`;
+
 /** A local application listens on its own port, in front of which there is no sidecar. */
-function targetOf({ metadata, spec: { address = '' } }: Entry): Target {
+function targetOf({ metadata, spec: { address = '' } }: Entry, seenAt: number | undefined): Target {
   return {
     name: metadata.name,
     id: metadata.name,
     address,
-    createdAt: Date.parse(metadata.creationTimestamp ?? '') || undefined,
+    createdAt: Date.parse(metadata.creationTimestamp ?? '') || seenAt,
     connect: (port, signal) => connectDirectly(address, port, signal),
   };
 }
@@ -30,6 +33,8 @@ export class LocalChecks {
   readonly #options: LocalChecksOptions;
   readonly #prober: Prober;
   #resources: ReadonlyMap<string, Resource> = new Map();
+  /** When each entry appeared, which stands for a pod's creation. */
+  #seenAt = new Map<string, number>();
 
   constructor(options: LocalChecksOptions) {
     this.#options = options;
@@ -45,6 +50,7 @@ export class LocalChecks {
     this.#resources = resources;
     const all = [...resources.values()];
     const entries = all.filter((each) => each.kind === 'WorkloadEntry').filter(({ spec }) => isIP(spec.address ?? ''));
+    this.#seenAt = new Map(entries.map(keyOf).map((key) => [key, this.#seenAt.get(key) ?? Date.now()]));
     const plans = all
       .filter((each) => each.kind === 'ServiceWithHealthchecks')
       .map((service) => {
@@ -52,7 +58,8 @@ export class LocalChecks {
         const selected = entries.filter((entry) =>
           isSelected(service, entry.metadata.namespace, this.#options.labelsOf(entry)),
         );
-        return { service, assignments: isTaken ? undefined : selected.map((e) => ({ service, target: targetOf(e) })) };
+        const targets = selected.map((entry) => targetOf(entry, this.#seenAt.get(keyOf(entry))));
+        return { service, assignments: isTaken ? undefined : targets.map((target) => ({ service, target })) };
       });
     this.#prober.assign(plans.flatMap(({ assignments = [] }) => assignments));
     return plans.flatMap(({ service, assignments }) => this.#judge(service, assignments));

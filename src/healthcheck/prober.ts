@@ -2,7 +2,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from '../base/log.ts';
 import { selects } from '../kube/injection.ts';
-import { type CheckedService, probesOf } from '../resources/kinds/service-with-healthchecks.ts';
+import { type CheckedService, isHeadless, probesOf } from '../resources/kinds/service-with-healthchecks.ts';
 import { ProbeLoop } from './probe-loop.ts';
 import { attempt, describeProbe, type Subject } from './probes/attempt.ts';
 import type { SecretReader } from './probes/credentials.ts';
@@ -53,8 +53,9 @@ const keyOf = ({ service: { metadata }, target }: Assignment): string =>
 
 const settingsOf = ({ service: { spec } }: Assignment): unknown => [spec.healthcheck, probesOf(spec).length];
 
-const verdictOf = ({ loops }: Monitor): Verdict => ({
-  passing: loops.every(({ passing }) => passing),
+const verdictOf = ({ assignment, loops }: Monitor): Verdict => ({
+  // A headless service lists nobody, though it has no probe that could fail.
+  passing: !isHeadless(assignment.service.spec) && loops.every(({ passing }) => passing),
   failedProbes: loops.flatMap(({ probe, reason }) => (reason ? `${describeProbe(probe)}: ${reason}` : [])),
 });
 

@@ -5,11 +5,13 @@ import https from 'node:https';
 import net from 'node:net';
 import { test } from 'node:test';
 import { createLogger } from '../../src/base/log.ts';
+import { LocalChecks } from '../../src/healthcheck/local.ts';
 import { ProbeLoop } from '../../src/healthcheck/probe-loop.ts';
 import { Prober } from '../../src/healthcheck/prober.ts';
 import { attempt } from '../../src/healthcheck/probes/attempt.ts';
 import { connectDirectly } from '../../src/healthcheck/probes/connection.ts';
 import { checkResource } from '../../src/resources/check.ts';
+import { resourceId } from '../../src/resources/resource.ts';
 import { eventually } from '../support/eventually.ts';
 import { selfSigned } from '../support/self-signed.ts';
 import { needs } from '../support/tools.ts';
@@ -108,6 +110,8 @@ test('a Secret that is missing, or of another purpose, is not used', async () =>
   const probe = { mode: 'PostgreSQL', postgreSQL: { targetPort: 1, authSecretName: 'db' } };
   assert.equal(await run(probe), 'the Secret db does not exist');
   assert.match(await run(probe, () => Promise.resolve({ type: 'kubernetes.io/tls', data: {} })), /type of the Secret/);
+  const data = { tlsMode: btoa('VerifyCA') };
+  assert.equal(await run(probe, () => Promise.resolve({ data })), 'VerifyCA needs caCert in the Secret db');
 });
 
 test('only a run of results as long as the threshold changes a verdict', async (t) => {
@@ -150,6 +154,38 @@ test('a hung probe delays no other, and a listed endpoint stays so meanwhile', a
   await eventually(() => assert.equal(prober.verdict(well).passing, true));
   assert.equal(prober.verdict(hung[0]).passing, true);
   assert.match(prober.verdict(surplus).failedProbes[0], /too many probes/);
+});
+
+/** Gives a function that applies a spec, or none, over one entry, and returns how that entry is judged. */
+function localChecks(t) {
+  t.mock.timers.enable({ apis: ['setTimeout', 'Date'], now: 1 });
+  const labelsOf = () => ({ app: 'web' });
+  const checks = new LocalChecks({ labelsOf, onChange() {}, log: createLogger('test', 'silent') });
+  t.after(() => checks.close());
+  const entry = { kind: 'WorkloadEntry', metadata: service, spec: { address } };
+  return (spec?: object) => {
+    const resources = spec ? [entry, checked(spec).resource] : [entry];
+    return checks.derive(new Map(resources.map((each) => [resourceId(each), each])))[0]?.health.endpoints[0];
+  };
+}
+
+const lacksItsSecret = { probes: [{ mode: 'PostgreSQL', postgreSQL: { targetPort: 1, authSecretName: 'db' } }] };
+
+test("a local initial delay counts from the entry's arrival, not the service's", async (t) => {
+  const apply = localChecks(t);
+  apply();
+  t.mock.timers.tick(60_000);
+  const spec = { healthcheck: { ...lacksItsSecret, initialDelaySeconds: 60 } };
+  apply(spec);
+  t.mock.timers.tick(1000);
+  t.mock.timers.reset();
+  await eventually(() => assert.deepEqual(apply(spec).failedProbes, ['PostgreSQL 1: the Secret db does not exist']));
+});
+
+test('a headless service has no ready endpoint, nor hands one on when it gets an address', (t) => {
+  const apply = localChecks(t);
+  assert.equal(apply({ healthcheck: lacksItsSecret, clusterIP: 'None' }).ready, false);
+  assert.equal(apply({ healthcheck: lacksItsSecret }).ready, false);
 });
 
 test('validation names what is wrong', () => {

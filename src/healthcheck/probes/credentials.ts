@@ -29,6 +29,8 @@ export function readCredentials(name: string, secret: SecretContent | undefined)
     Buffer.from(secret.data[key] ?? '', 'base64').toString() || undefined;
   const tlsMode = TLS_MODES.find((mode) => mode === (value('tlsMode')?.trim() ?? TLS_MODES[0]));
   if (!tlsMode) throw new Error(`tlsMode in the Secret ${name} must be ${either(TLS_MODES)}`);
+  // The public roots would stand in, and with no name to check, anyone's certificate would do.
+  if (tlsMode === 'VerifyCA' && !value('caCert')) throw new Error(`VerifyCA needs caCert in the Secret ${name}`);
   return {
     user: value('user') ?? DEFAULT_USER,
     password: value('password') ?? '',
