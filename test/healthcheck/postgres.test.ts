@@ -72,6 +72,8 @@ test('reads go to both databases, and writes follow the primary', needs('pg_conf
   const behind = async (service: string) => {
     const ask = async () => {
       const tunnel = await client.connect(`${service}:5432`);
+      // A tunnel may be half open, and `pg` notices only a full close.
+      tunnel.on('end', () => tunnel.destroy());
       const stream = () => Object.assign(tunnel, { connect: () => setImmediate(() => tunnel.emit('connect')) });
       return query('select host(inet_server_addr())', { stream });
     };
