@@ -3,24 +3,20 @@
 import { readSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import { codeOf } from '../../base/errors.ts';
-
-interface Handle {
-  fd?: number;
-  getpeername?(into: object): number;
-}
+import { descriptorOf, handleOf } from './handle.ts';
 
 const scratch = Buffer.alloc(1);
 
 /** `tcp` is `socket` itself, or the one under its TLS. */
 export function resetBehindEnd(socket: Socket, tcp: Socket): Error | undefined {
-  const handle = (tcp as Socket & { _handle?: Handle | null })._handle;
+  const fd = descriptorOf(tcp);
   try {
     // When a peer's last bytes and its reset arrive together, libuv does not read again. This is that read.
-    if (handle?.fd !== undefined && handle.fd >= 0) readSync(handle.fd, scratch);
+    if (fd >= 0) readSync(fd, scratch);
   } catch (error) {
     if (codeOf(error) === 'ECONNRESET') return error as Error;
   }
   // TLS swallows the error of a write of its own, such as a session ticket, and then never finishes another write.
-  const disconnected = socket !== tcp && !socket.writableEnded && handle?.getpeername?.({});
+  const disconnected = socket !== tcp && !socket.writableEnded && handleOf(tcp)?.getpeername?.({});
   return disconnected ? new Error('the peer reset the connection') : undefined;
 }

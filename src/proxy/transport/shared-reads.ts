@@ -3,12 +3,9 @@
 // That is Node's `onread` option. Node offers it only to sockets that dial out themselves, so for accepted and
 // TLS-wrapped ones this sets the same fields by hand. Where a Node version lacks them, `data` events serve instead.
 import { Socket } from 'node:net';
+import { handleOf } from './handle.ts';
 
 export type ReadCallback = (length: number, data: Buffer) => void;
-
-interface SocketInternals extends Record<symbol, unknown> {
-  _handle?: { useUserBuffer?(buffer: Buffer): void } | null;
-}
 
 const readBuffer = Buffer.allocUnsafeSlow(64 * 1024);
 
@@ -18,8 +15,8 @@ const callbackField = socketSymbols.find(({ description }) => description === 'k
 
 /** Starts reading from a connected socket. Returns whether its reads use the shared buffer. */
 export function startReading(socket: Socket, onRead: ReadCallback): boolean {
-  const internals = socket as unknown as SocketInternals;
-  const handle = internals._handle;
+  const internals = socket as unknown as Record<symbol, unknown>;
+  const handle = handleOf(socket);
   const shared = bufferField !== undefined && callbackField !== undefined && handle?.useUserBuffer !== undefined;
   if (shared) {
     internals[bufferField] = readBuffer;

@@ -1,9 +1,10 @@
 // A connection as the codecs see it: borrowed reads, gathered writes, and callbacks in place of streams.
 //
-// Writes are copied into a pooled chunk and sent when the read that caused them has been handled. So all the output
-// that one read causes, on any connection, leaves in one system call for each connection.
+// Writes are copied into a pooled chunk, and sent at the end of the event loop's turn: one system call for each
+// connection, however many reads fed it. Sending after each read would wake the peer in the middle of our batch.
 import type { Socket } from 'node:net';
 import { LARGE_CHUNK, returnChunk, takeChunk } from './chunk-pool.ts';
+import { writeDirectly } from './direct-writes.ts';
 import { resetBehindEnd } from './resets.ts';
 import { startReading } from './shared-reads.ts';
 
@@ -29,11 +30,10 @@ const NO_CHUNK = Buffer.alloc(0);
 const DISCARD: WireReader = { onData() {}, onEnd() {}, onDrain() {}, onClose() {} };
 
 const unflushed: Wire[] = [];
-let flushComing = false;
 
 function flushAll(): void {
-  for (let wire = unflushed.shift(); wire; wire = unflushed.shift()) wire.flush();
-  flushComing = false;
+  for (const wire of unflushed) wire.flush();
+  unflushed.length = 0;
 }
 
 export class Wire {
@@ -69,7 +69,9 @@ export class Wire {
       this.#writable = false;
       this.reader.onClose(this.#error);
     });
-    startReading(socket, (length, data) => this.#onRead(data, length));
+    startReading(socket, (length, data) => {
+      if (!this.#closing) this.reader.onData(data, length);
+    });
   }
 
   /** Whether writers should wait. Once this has said so, `onDrain` follows. */
@@ -109,7 +111,7 @@ export class Wire {
     }
   }
 
-  /** Sends what has been written now, rather than after the current read. */
+  /** Sends what has been written now, rather than at the end of the turn. */
   flush(): void {
     const chunk = this.output;
     const size = this.#used;
@@ -117,8 +119,10 @@ export class Wire {
     this.output = NO_CHUNK;
     this.#used = 0;
     if (!this.#writable) return returnChunk(chunk);
+    const sent = this.#socket === this.#tcp ? writeDirectly(this.#socket, chunk, size) : 0;
+    if (sent === size) return returnChunk(chunk);
     this.#unconfirmed += size;
-    this.#socket.write(chunk.subarray(0, size), (error) => {
+    this.#socket.write(chunk.subarray(sent, size), (error) => {
       // After an error the system may still hold the chunk.
       if (!error) returnChunk(chunk);
       this.#onConfirmed(size);
@@ -185,16 +189,6 @@ export class Wire {
     return this.#socket;
   }
 
-  #onRead(data: Buffer, length: number): void {
-    if (this.#closing) return;
-    flushComing = true;
-    try {
-      this.reader.onData(data, length);
-    } finally {
-      flushAll();
-    }
-  }
-
   #makeRoom(size: number): void {
     const small = this.output;
     if (small !== NO_CHUNK && this.#used + size <= LARGE_CHUNK) {
@@ -204,11 +198,7 @@ export class Wire {
     }
     this.flush();
     this.output = takeChunk(size);
-    unflushed.push(this);
-    if (flushComing) return;
-    // This write was caused by a timer or a new connection, not by a read.
-    flushComing = true;
-    process.nextTick(flushAll);
+    if (unflushed.push(this) === 1) setImmediate(flushAll);
   }
 
   #onConfirmed(size: number): void {

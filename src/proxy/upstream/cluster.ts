@@ -29,6 +29,8 @@ export class Cluster {
   #listed = new Map<string, Host>();
   /** Addresses that callers dialled, and that no endpoint has. */
   readonly #unlisted = new Map<string, Host>();
+  /** What was dialled last. Every inbound request asks for it, and should not build a key to find it. */
+  #last: Host | undefined;
   #sweepAt = FIRST_SWEEP_AT;
   #dns: DnsEndpoints | undefined;
 
@@ -71,8 +73,10 @@ export class Cluster {
   ): Host | undefined {
     this.#dns?.refreshIfStale(this.config.endpoints);
     if (dialled && this.config.resolution === 'RESOLUTION_PASSTHROUGH') {
-      const host = this.#dialledHost(dialled);
-      if (host) return host;
+      if (dialled.address !== this.#last?.endpoint.address || dialled.port !== this.#last.endpoint.port) {
+        this.#last = this.#dialledHost(dialled);
+      }
+      if (this.#last) return this.#last;
     }
     return this.endpoints.pick(hash, tried, otherLocalities);
   }
@@ -101,6 +105,7 @@ export class Cluster {
     const before = this.#listed;
     const outdated: Host[] = [];
     this.#listed = new Map();
+    this.#last = undefined;
     for (const endpoint of this.#dns?.expand(endpoints, resolution === 'RESOLUTION_DNS_FIRST') ?? endpoints) {
       const key = joinHostPort(endpoint.address, endpoint.port);
       if (this.#listed.has(key)) continue;

@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
 import { canonicalAddress, formatIp } from '../../base/address.ts';
+import { descriptorOf } from '../../proxy/transport/handle.ts';
 import { libc } from './libc.ts';
 
 const SOL_IP = 0;
@@ -12,8 +13,8 @@ const length = new Uint32Array(1);
 
 /** Where an accepted connection was going before the rules redirected it. Undefined if it came here directly. */
 export function originalDestination(socket: Socket): { address: string; port: number } | undefined {
-  const fd = (socket as Socket & { _handle?: { fd?: number } | null })._handle?.fd;
-  if (fd === undefined || fd < 0 || socket.localAddress === undefined) return undefined;
+  const fd = descriptorOf(socket);
+  if (fd < 0 || socket.localAddress === undefined) return undefined;
   // An IPv4 caller of a dual-stack listener is tracked as IPv4.
   const local = canonicalAddress(socket.localAddress);
   const ipv6 = local.includes(':');
