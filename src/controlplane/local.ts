@@ -44,7 +44,15 @@ export async function startLocalControlPlane(options: LocalControlPlaneOptions):
     tokens.update(tokenSubjects(store)).catch((error: unknown) => {
       throw new InputError(`cannot write the tokens in ${state}: ${messageOf(error)}`);
     });
-  const stopWriting = store.onChange(() => void writeTokens().catch((error) => log.error(messageOf(error))));
+  let outdated = false;
+  const stopFollowing = store.workloads.follow((before, after) => {
+    outdated ||= [before, after].some((workload) => workload?.sidecarPort);
+  });
+  outdated = false;
+  const stopWriting = store.onChange(() => {
+    if (outdated) void writeTokens().catch((error) => log.error(messageOf(error)));
+    outdated = false;
+  });
   await writeTokens();
 
   const hosting = options.federation ? localHosting(state, address, log) : undefined;
@@ -60,6 +68,7 @@ export async function startLocalControlPlane(options: LocalControlPlaneOptions):
   });
   return {
     close() {
+      stopFollowing();
       stopWriting();
       server.close();
     },
