@@ -1,6 +1,7 @@
 // Joins two running meshes. Each one's root comes over the user's own access to it, so the network is never trusted.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { InputError } from '../../base/errors.ts';
+import { hash32 } from '../../base/hash.ts';
 import type { PeerView } from '../../base/mesh-view.ts';
 import { fingerprintsOf } from '../../controlplane/federation/status.ts';
 import { type PeerKind, RESERVED_DOMAIN } from '../../resources/kinds/peers.ts';
@@ -69,10 +70,13 @@ function manifestFor(own: Party, other: Party, { kind, flatNetwork }: JoinOption
       (isFederation ? peer.trustDomain === trustDomain : peer.metadataEndpoint === metadataEndpoint),
   );
   const label = isFederation ? trustDomain : `cluster-${new URL(metadataEndpoint).host}`;
+  const wanted = label.replace(/[^a-z\d]+/g, '-');
+  // `a.b` and `a-b` must not become one resource.
+  const taken = own.peers.some((peer) => peer.kind === kind && peer.name === wanted);
   return {
     apiVersion: apiVersionOf(kind),
     kind,
-    metadata: { name: known?.name ?? label.replace(/[^a-z\d]+/g, '-') },
+    metadata: { name: known?.name ?? (taken ? `${wanted}-${hash32(label).toString(36)}` : wanted) },
     spec: {
       ...(isFederation ? { trustDomain } : { enableIngressGateway: !flatNetwork }),
       metadataEndpoint,
