@@ -32,21 +32,19 @@ async function runLocally(flags: MeshFlags & { supervised?: boolean }, command: 
 
   // Ctrl-C reaches a whole local mesh at once, and its supervisor stops the control plane last.
   const stopping = shutdownRequested({ ignoreInterrupt: flags.supervised });
-  const starting = store
-    .whenSynced()
-    .then(() =>
-      startLocalControlPlane({
-        address,
-        state,
-        secrets,
-        trustDomain,
-        certTtlMs,
-        federation,
-        store,
-        dashboard: DASHBOARD,
-        log,
-      }),
-    );
+  const starting = store.whenSynced().then(() =>
+    startLocalControlPlane({
+      address,
+      state,
+      secrets,
+      trustDomain,
+      certTtlMs,
+      federation,
+      store,
+      dashboard: DASHBOARD,
+      log,
+    }),
+  );
   const controlPlane = await Promise.race([starting, stopping]);
   if (controlPlane) log.info({ address, trustDomain }, 'serving');
   await stopping;

@@ -30,7 +30,13 @@ const EVERYTHING = {
   },
   gateways: [
     { class: 'nginx', istioLabel: 'ingressgateway', externalTrafficPolicy: 'Local', serviceAnnotations: { a: 'b' } },
-    { class: 'internal', replicas: 1, serviceType: 'ClusterIP', resources: { requests: { cpu: 1 } }, nodeSelector: { pool: 'edge' } },
+    {
+      class: 'internal',
+      replicas: 1,
+      serviceType: 'ClusterIP',
+      resources: { requests: { cpu: 1 } },
+      nodeSelector: { pool: 'edge' },
+    },
   ],
   federation: { enabled: true },
   eastWest: { serviceType: 'NodePort', advertiseMetadata: ['mesh.example.com:443'] },

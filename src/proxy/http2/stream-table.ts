@@ -35,7 +35,7 @@ export class StreamTable<S extends { readonly id: number }> {
   }
 
   #indexOf(id: number): number {
-    for (let low = 0, high = this.#streams.length; low < high; ) {
+    for (let low = 0, high = this.#streams.length; low < high;) {
       const middle = (low + high) >>> 1;
       const found = (this.#streams[middle] as S).id;
       if (found === id) return middle;
