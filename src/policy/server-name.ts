@@ -9,6 +9,6 @@ export function meshServerName(port: number, subset: string, host: string): stri
 
 /** Reads it as the east-west gateway does, or a name that the gateway let pass could lead to another port here. */
 export function readMeshServerName(name: string): { port: number; host: string } | undefined {
-  const [, port, host] = SERVER_NAME.exec(canonicalHost(name)) ?? [];
-  return host === undefined ? undefined : { port: Number(port), host };
+  const [, port, host] = SERVER_NAME.exec(name.toLowerCase()) ?? [];
+  return host === undefined ? undefined : { port: Number(port), host: canonicalHost(host) };
 }

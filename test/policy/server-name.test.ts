@@ -9,4 +9,6 @@ test("every spelling of a server name leads to the service's target port", () =>
   const policy = new InboundPolicy(Inbound.fromPartial({ ports }));
   for (const name of [host, `${host}.`, host.toUpperCase()])
     assert.equal(policy.portForServerName(`outbound_.9090_._.${name}`), 8080, name);
+  // A call to the workload's address names no host.
+  assert.equal(policy.portForServerName('outbound_.9090_._.'), 9090);
 });
