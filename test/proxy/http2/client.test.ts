@@ -164,5 +164,6 @@ test('a server that does not read gets no more requests', async (t) => {
   const large = { headers: slots([['x', 'x'.repeat(60_000)]]) };
   let sent = 0;
   for (; client.usable && sent < 1000; sent++) call(large);
-  assert.ok(sent < 200, `${sent} requests were taken`);
+  // The 8 MB limit is 140 of these, and Linux's socket buffers take up to 10 MB more.
+  assert.ok(sent < 350, `${sent} requests were taken`);
 });
