@@ -13,7 +13,7 @@ import { jsonPatch, type PatchOperation } from './json-patch.ts';
 import { meshLabels } from './labels.ts';
 import { isInjectedName, OVERRIDES, PROXY_CONTAINER, writeOverrides } from './overrides.ts';
 import { allContainers, type Container, type Named, type Pod, readPod, type Strings } from './pod.ts';
-import { restoreProbes, rewriteProbes } from './probes.ts';
+import { hasStartHook, restoreProbes, rewriteProbes } from './probes.ts';
 import { redirectScraping, restoreScraping } from './prometheus.ts';
 import type { InjectionSettings } from './settings.ts';
 import { readStatus, STATUS, type Status, STATUS_VERSION } from './status.ts';
@@ -148,9 +148,10 @@ export function injectPod(
     throw new InputError(`it has no container but ${PROXY_CONTAINER}; a gateway runs as weft gateway`);
   warnOfProxyId(pod, warnings);
 
-  const probes = options.rewriteProbes ? rewriteProbes(pod) : undefined;
+  const probes = options.rewriteProbes ? rewriteProbes(pod, isNative(settings, options)) : undefined;
+  const holdApplication = options.holdApplication || hasStartHook(probes ?? {});
   const scraping = options.mergeMetrics ? redirectScraping(annotations, warnings) : undefined;
-  const proxy = addSidecar(pod, annotations, settings, options, earlier);
+  const proxy = addSidecar(pod, annotations, settings, { ...options, holdApplication }, earlier);
   setJsonVariable(proxy, APP_PROBES_VARIABLE, probes);
   setJsonVariable(proxy, PROMETHEUS_VARIABLE, scraping);
   annotations['kubectl.kubernetes.io/default-container'] ??= firstContainer.name;

@@ -18,6 +18,8 @@ const DEFAULT_GRACE_SECONDS = 30;
 /** The kubelet would wait for ever. */
 const POST_START_SECONDS = 600;
 
+const AT_START = /\/(?:startupz|poststartz)$/;
+
 interface Site {
   path: string;
   container: Container;
@@ -64,9 +66,11 @@ function appProbeOf({ container, handler, hookSeconds }: Site): AppProbe | undef
 }
 
 /** Points the pod's probes and HTTP hooks at the sidecar, and returns the originals. */
-export function rewriteProbes(pod: Pod): AppProbes {
+export function rewriteProbes(pod: Pod, native: boolean): AppProbes {
   const originals: AppProbes = {};
   for (const site of sitesOf(pod)) {
+    // An ordinary sidecar starts only after these have passed, and so do the packet rules.
+    if (!native && pod.spec.initContainers?.includes(site.container) && AT_START.test(site.path)) continue;
     const original = appProbeOf(site);
     if (!original) continue;
     originals[site.path] = original;
@@ -77,6 +81,10 @@ export function rewriteProbes(pod: Pod): AppProbes {
   }
   return originals;
 }
+
+/** The kubelet runs such a hook before it starts the next container, so the proxy must be running by then. */
+export const hasStartHook = (probes: AppProbes): boolean =>
+  Object.keys(probes).some((path) => path.endsWith('/poststartz'));
 
 /** Undoes `rewriteProbes`, from the originals that an earlier injection gave to `proxy`. */
 export function restoreProbes(pod: Pod, proxy: Container): void {

@@ -55,6 +55,16 @@ test('an ordinary sidecar comes last, or first if it holds the application', () 
   assert.equal(held.metadata.annotations['kubectl.kubernetes.io/default-container'], 'app');
 });
 
+test('nothing that must pass before an ordinary sidecar starts is sent to it', () => {
+  const annotations = { 'sidecar.istio.io/nativeSidecar': 'false' };
+  const db = { name: 'db', restartPolicy: 'Always', startupProbe: { tcpSocket: { port: 5432 } } };
+  const warming = { lifecycle: { postStart: { httpGet: { path: '/warm', port: 8080 } } } };
+  const pod = injected(podOf({ annotations }, warming, { initContainers: [db] }));
+  assert.deepEqual(containerOf(pod, 'db'), db);
+  assert.deepEqual(namesOf(pod.spec.containers), ['istio-proxy', 'app']);
+  assert.deepEqual(injectPod(pod, 'shop', SETTINGS).patch, []);
+});
+
 test('canonical labels come from the best source', () => {
   const canonical = (metadata) => {
     const { labels } = injected(podOf(metadata)).metadata;
