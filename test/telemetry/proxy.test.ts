@@ -96,6 +96,9 @@ test('gRPC messages are counted however the bytes are split', () => {
 
 test('credentials are masked by name, by configuration and by their looks', () => {
   const masking = new Masking([JwtRule.create({ fromHeaders: [{ name: 'X-Who' }], fromParams: ['t'] })]);
+  for (const nested of ['/login?next=%2Fcb%3Faccess_token%3DHIDE', '/x?a=http://u:HIDE@h/&b=http://u:HIDE@h/']) {
+    assert.doesNotMatch(masking.text(nested), /HIDE/);
+  }
   for (const name of ['authorization', 'proxy-authorization', 'cookie', 'x-api-key', 'x-csrf-token', 'x-who']) {
     assert.equal(masking.header(name, 'hunter2'), '[masked]');
   }

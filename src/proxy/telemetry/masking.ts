@@ -7,7 +7,8 @@ const MAX_LENGTH = 1024;
 /** Whatever it is called and wherever it is: the servers that a workload calls may look for tokens anywhere. */
 const SECRET_VALUE = /eyJ[\w.=-]{16,}|\b(?:bearer|basic)(?: +|%20|\+)[\w.~+/=%-]{8,}/gi;
 const PARAMETER = /([?&;#])([^?&;#=]*)=([^&#]*)/g;
-const USER_INFO = /(?<=:\/\/)[^/?#@]*(?=@)/;
+const PARAMETER_NAME = /(?<=[?&;#])[^?&;#=]*(?==)/g;
+const USER_INFO = /(?<=:\/\/)[^/?#@]*(?=@)/g;
 
 const decoded = (name: string): string =>
   name.replace(/%([0-9a-f]{2})/gi, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)));
@@ -37,9 +38,18 @@ export class Masking {
   #parameters(text: string): string {
     return text.replace(PARAMETER, (_, separator: string, name: string, value: string) => {
       const secret = this.#isSecret(decoded(name).toLowerCase());
-      // A value may hold parameters of its own, as a URL does.
-      return `${separator}${name}=${secret ? MASK : this.#parameters(value)}`;
+      // A value may hold parameters of its own, as a URL does, and then they are usually encoded.
+      return `${separator}${name}=${secret || this.#encodesSecret(value) ? MASK : this.#parameters(value)}`;
     });
+  }
+
+  #encodesSecret(value: string): boolean {
+    if (!value.includes('%')) return false;
+    const plain = decoded(decoded(value));
+    return (
+      plain.search(USER_INFO) >= 0 ||
+      [...plain.matchAll(PARAMETER_NAME)].some(([name]) => this.#isSecret(name.toLowerCase()))
+    );
   }
 
   #isSecret(lowerName: string): boolean {

@@ -1,7 +1,7 @@
 // Spans in OTLP's JSON. Attributes have the names that Istio's spans have, so saved searches keep working.
 import type { Peer } from '#proto/common';
 import type { SpanTag, Tracing } from '#proto/telemetry';
-import { type Headers, getHeader } from '../../../base/headers.ts';
+import { type Headers, addHeader, forEachHeader, getHeader } from '../../../base/headers.ts';
 import { httpStatusFromGrpc } from '../../http/grpc.ts';
 import type { Masking } from '../masking.ts';
 import { type RequestRecord, formatFlags } from '../records.ts';
@@ -34,6 +34,8 @@ export function encodeSpan(
 ): string {
   const { head, inbound, service, grpcStatus } = record;
   const status = grpcStatus === undefined ? record.status : httpStatusFromGrpc(grpcStatus);
+  const headers: Headers = [];
+  forEachHeader(head.headers, (name, value) => addHeader(headers, name, masking.header(name, value)));
   const attributes: Attributes = {
     component: 'proxy',
     'http.method': head.method,
@@ -42,8 +44,8 @@ export function encodeSpan(
     'http.status_code': record.status,
     'grpc.status_code': grpcStatus,
     response_flags: formatFlags(record.flags),
-    'guid:x-request-id': getHeader(head.headers, 'x-request-id'),
-    user_agent: getHeader(head.headers, 'user-agent'),
+    'guid:x-request-id': getHeader(headers, 'x-request-id'),
+    user_agent: getHeader(headers, 'user-agent'),
     request_size: record.requestBytes,
     response_size: record.responseBytes,
     'peer.address': inbound ? record.caller.address : record.endpoint,
@@ -56,7 +58,7 @@ export function encodeSpan(
       'istio.canonical_revision': self.canonicalRevision,
       'istio.cluster_id': self.cluster,
     }),
-    ...Object.fromEntries(config.tags.map((tag) => [tag.name, valueOfTag(tag, head.headers)])),
+    ...Object.fromEntries(config.tags.map((tag) => [tag.name, valueOfTag(tag, headers)])),
   };
   const failed = status >= 500 || status === 0;
   return JSON.stringify({
