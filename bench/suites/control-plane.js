@@ -13,7 +13,7 @@ import { Table } from '../support/table.js';
 const PROXIES = 2000;
 /** The proxies watch services among the first this many, whatever the size of the mesh. */
 const BASE_SERVICES = 1000;
-const CHANGES = 200;
+const CHANGES = 100;
 /** A service that few proxies watch. */
 const QUIET = 1;
 
@@ -63,9 +63,9 @@ async function measure(table, column, services, rounds) {
     const count = times(PROXIES, (proxy) => watchedBy(proxy, BASE_SERVICES)).filter((each) =>
       each.includes(number),
     ).length;
-    const answered = ask({ until: 'changed', host: hostOf(number), count });
+    await ask({ until: 'changed', host: hostOf(number), count });
     controlPlane.send({ changed: movingEndpoint(number, ++change), removed: [] });
-    return await answered;
+    return await answer();
   };
   for (let round = 0; round < rounds; round++) {
     await timeChange(0);

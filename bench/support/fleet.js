@@ -2,7 +2,7 @@
 // They run the sidecar's real clients, and keep none of what they are sent. The parent asks over IPC, by message:
 //   { until: 'loaded' }               all are connected and have their services
 //   { until: 'changed', host, count } `count` of them have been sent a change to `host`
-// Each answer says how many milliseconds that took.
+// Each answer says how many milliseconds that took. Before it, `changed` is acknowledged.
 import path from 'node:path';
 import { hostKey, serviceKey } from '../../src/base/discovery-keys.ts';
 import { createLogger } from '../../src/base/log.ts';
@@ -52,6 +52,8 @@ process.on('disconnect', () => process.exit(0));
 process.on('message', ({ until, host, count }) => {
   const startedAt = performance.now();
   changes.clear();
+  // Or the change could arrive before the question, and go uncounted.
+  if (until === 'changed') process.send('listening');
   check = () => {
     if (until === 'loaded' ? loaded.size < Number(proxies) : (changes.get(serviceKey(host)) ?? 0) < count) return;
     check = () => {};
