@@ -7819,7 +7819,6 @@ spec:
                     name:
                       type: string
                 rules:
-                  maxItems: 512
                   type: array
                   items:
                     type: object
@@ -8046,7 +8045,6 @@ spec:
                     name:
                       type: string
                 rules:
-                  maxItems: 512
                   type: array
                   items:
                     type: object

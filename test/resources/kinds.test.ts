@@ -237,3 +237,10 @@ test('a port offset must keep every port in range', () => {
   for (const offset of ['-1', '1.5', 'ten', '60000'])
     assert.match(errorsWith(offset).join(), /must be a number from 0 to/);
 });
+
+test('a policy may have more rules than Istio allows', () => {
+  const rules = Array.from({ length: 1000 }, (_, i) => ({ to: [{ operation: { paths: [`/${i}`] } }] }));
+  const { resource, problems } = checkResource(object('AuthorizationPolicy', { rules }));
+  assert.equal(resource?.kind, 'AuthorizationPolicy');
+  assert.match(problems.map(({ message }) => message).join(), /^Weft enforces all 1000/);
+});

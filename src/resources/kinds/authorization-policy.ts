@@ -138,11 +138,16 @@ const rule = fields({
   when: z.array(condition),
 });
 
+const ISTIO_MAX_RULES = 512;
+
 const spec = fields({
   ...policyTarget,
   action: z.enum(['ALLOW', 'DENY', 'AUDIT', 'CUSTOM']),
   provider: fields({ name: string }),
-  rules: z.array(rule).max(512),
+  rules: ruled(z.array(rule), ({ length }, report) => {
+    if (length > ISTIO_MAX_RULES)
+      report.warning(`Weft enforces all ${length}, but Istio takes at most ${ISTIO_MAX_RULES}`);
+  }),
 });
 
 /** CUSTOM runs before the caller is authenticated. */
