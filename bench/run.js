@@ -12,7 +12,7 @@ import { cleanUp } from './support/lab.js';
 import { formatTable } from './support/table.js';
 import { describeMachine, requireTools } from './support/tools.js';
 
-const SUITES = { pairs, traffic, configuration, 'control-plane': controlPlane, gateway, ingresses };
+const SUITES = { pairs, traffic, configuration, gateway, ingresses, 'control-plane': controlPlane };
 
 async function main() {
   const options = { rounds: { type: 'string', default: '3' }, json: { type: 'string' } };
