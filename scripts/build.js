@@ -7,12 +7,26 @@ import { build } from 'esbuild';
 const BUNDLED = ['@bufbuild/protobuf', '@grpc/grpc-js', 'commander', 'node-forge', 'pino'];
 const { dependencies } = JSON.parse(fs.readFileSync('package.json', 'utf8'));
 
+// An `import` of one of Node's modules runs all its lazy getters: that of `node:http` alone loads a WebSocket client.
+const requireBuiltins = {
+  name: 'require-builtins',
+  setup(bundler) {
+    bundler.onResolve({ filter: /^node:/ }, ({ path, kind }) =>
+      kind === 'import-statement' ? { path, namespace: 'builtin' } : { path, external: true },
+    );
+    bundler.onLoad({ filter: /./, namespace: 'builtin' }, ({ path }) => ({
+      contents: `module.exports = require('${path}');`,
+    }));
+  },
+};
+
 fs.rmSync('dist', { recursive: true, force: true });
 await build({
   entryPoints: { weft: 'src/cli/main.ts', 'password-worker': 'src/gateway/ingress/password-worker.ts' },
   outdir: 'dist',
   bundle: true,
   splitting: true,
+  plugins: [requireBuiltins],
   external: [
     ...Object.keys(dependencies).filter((name) => !BUNDLED.includes(name)),
     '@grpc/proto-loader',

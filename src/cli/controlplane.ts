@@ -1,6 +1,7 @@
 import { type Command, Option } from 'commander';
 import { InputError } from '../base/errors.ts';
 import { createLogger } from '../base/log.ts';
+import { favourSmallHeap } from '../base/runtime.ts';
 import { openState } from '../controlplane/ca/state.ts';
 import { startLocalControlPlane } from '../controlplane/local.ts';
 import { FileSource } from '../controlplane/sources/files.ts';
@@ -53,6 +54,7 @@ async function runLocally(flags: MeshFlags & { supervised?: boolean }, command: 
 }
 
 function run(flags: ClusterFlags & { kubernetes?: boolean }, command: Command): Promise<void> {
+  favourSmallHeap();
   const isGiven = (name: string): boolean => command.getOptionValueSource(name) === 'cli';
   if (flags.kubernetes) return runInCluster(isGiven('address') ? flags : { ...flags, address: everyAddress() });
   const misplaced = clusterOptions().find((option) => isGiven(option.attributeName()));

@@ -1,6 +1,7 @@
 import { isIP } from 'node:net';
 import type { Command } from 'commander';
 import { canonicalAddress } from '../base/address.ts';
+import { favourSmallHeap } from '../base/runtime.ts';
 import { Gateway } from '../gateway/gateway.ts';
 import type { Binding } from '../gateway/listeners.ts';
 import { ipPortArgument } from './options.ts';
@@ -16,6 +17,7 @@ function bindArgument(text: string, earlier: Binding[] = []): Binding[] {
 }
 
 function run(flags: Flags): Promise<void> {
+  favourSmallHeap();
   const { portOffset, geoipFile, bind: bindings = [] } = flags;
   const address = canonicalAddress(flags.address);
   return runUntilStopped(

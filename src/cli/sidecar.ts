@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { canonicalAddress } from '../base/address.ts';
 import { APP_PROBES_VARIABLE } from '../base/app-probes.ts';
+import { favourSmallHeap } from '../base/runtime.ts';
 import { Sidecar } from '../sidecar/sidecar.ts';
 import { type ProxyFlags, addProxyOptions, identityOptions, runUntilStopped } from './proxy-options.ts';
 
@@ -10,6 +11,7 @@ interface Flags extends ProxyFlags {
 }
 
 async function run(flags: Flags): Promise<void> {
+  favourSmallHeap();
   const address = canonicalAddress(flags.address);
   const options = identityOptions(flags, flags.capture ? 'sidecar' : `sidecar ${address}`);
   const pod = flags.capture ? await import('../sidecar/pod.ts') : undefined;

@@ -1,7 +1,7 @@
 // The containers and volumes that injection adds.
 import { PROXY_ID } from '../base/capture-settings.ts';
 import { PORTS } from '../base/ports.ts';
-import { SIDECAR_NODE_FLAGS } from '../base/sidecar-runtime.ts';
+import { SIDECAR_NODE_FLAGS } from '../base/runtime.ts';
 import { proxyResources } from '../kube/proxy-resources.ts';
 import type { PodOptions } from './annotations.ts';
 import { INIT_CONTAINER, PROXY_CONTAINER } from './overrides.ts';

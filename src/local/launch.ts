@@ -2,7 +2,7 @@
 import { joinHostPort } from '../base/address.ts';
 import type { LogLevel } from '../base/log.ts';
 import { PORTS } from '../base/ports.ts';
-import { SIDECAR_NODE_FLAGS } from '../base/sidecar-runtime.ts';
+import { SIDECAR_NODE_FLAGS } from '../base/runtime.ts';
 import { EAST_WEST_WORKLOAD } from './east-west.ts';
 import { INGRESS_WORKLOAD, type IngressAddresses, ingressBindings } from './ingress.ts';
 import { nameOf, type SidecarPlan } from './placement.ts';

@@ -1,0 +1,27 @@
+// How Node is set up for each daemon, alike in the local mesh and in a pod.
+import { setFlagsFromString } from 'node:v8';
+
+/** Those that Node takes only at its start. */
+export const SIDECAR_NODE_FLAGS = [
+  // V8 would let the young generation grow to 48 MB in every sidecar. A proxy's garbage dies young enough for less.
+  '--max-semi-space-size=2',
+  // Each background thread keeps the memory of its largest compilation.
+  '--v8-pool-size=1',
+];
+
+const LEAN_V8_FLAGS = [
+  // The middle compiler of Node 22 and later holds on to 15 MB, and hot code ends up in the top one all the same.
+  '--no-maglev',
+  // Objects of requests in flight survive a collection. V8 would take that as a sign to allocate all later ones in the
+  // old generation, and grow by up to 50 MB.
+  '--no-allocation-site-pretenuring',
+  // A young collection takes 0.15 ms, less than it takes to share it between threads.
+  '--no-parallel-scavenge',
+  // Collects the old generation before it has doubled.
+  '--optimize-for-size',
+];
+
+/** For a daemon's start. NODE_OPTIONS does not accept these. */
+export function favourSmallHeap(): void {
+  for (const flag of LEAN_V8_FLAGS) setFlagsFromString(flag);
+}
