@@ -10132,6 +10132,13 @@ spec:
             - --image-pull-policy=IfNotPresent
             - --proxy-log-level=info
             - --injection-policy=enabled
+          env:
+            - name: MALLOC_MMAP_THRESHOLD_
+              value: "16384"
+            - name: MALLOC_TRIM_THRESHOLD_
+              value: "16384"
+            - name: MALLOC_TOP_PAD_
+              value: "0"
           ports:
             - name: tls-discovery
               containerPort: 15012

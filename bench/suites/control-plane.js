@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
+import { CONTROL_PLANE_ENV } from '../../src/base/runtime.ts';
 import { readResources } from '../../src/resources/read.ts';
 import { WEFT, networking, service } from '../contenders/weft.js';
 import { takeAddresses } from '../support/backend.js';
@@ -45,14 +46,15 @@ async function measure(table, column, services, rounds) {
   const mesh = meshOf(services);
   // It gets changes one by one, as from `weft up` or a Kubernetes watch.
   const start = async () => {
-    const child = launchNode(PROXY_CORE, WEFT, 'controlplane', '--supervised', '--state', state, '--address', control);
+    const args = [WEFT, 'controlplane', '--supervised', '--state', state, '--address', control];
+    const child = launchNode(PROXY_CORE, args, CONTROL_PLANE_ENV);
     child.send({ changed: mesh, removed: [] });
     await listening(control, 15012);
     return child;
   };
   let controlPlane = await start();
   const script = fileURLToPath(new URL('../support/fleet.js', import.meta.url));
-  const fleet = launchNode(LOAD_CORE, '--import', 'tsx', script, state, control, `${PROXIES}`, `${BASE_SERVICES}`);
+  const fleet = launchNode(LOAD_CORE, ['--import', 'tsx', script, state, control, `${PROXIES}`, `${BASE_SERVICES}`]);
   const answer = async () => (await once(fleet, 'message', { signal: AbortSignal.timeout(300_000) }))[0];
   const ask = (question) => fleet.send(question) && answer();
   await answer();
@@ -81,7 +83,9 @@ async function measure(table, column, services, rounds) {
   }
   await stop(controlPlane);
   controlPlane = await start();
+  const idle = cpuMicros(controlPlane.pid);
   table.add('All reconnected after a restart, s', column, (await ask({ until: 'loaded' })) / 1000);
+  table.add('CPU for that, s', column, (cpuMicros(controlPlane.pid) - idle) / 1e6);
   await stop(fleet, controlPlane);
 }
 

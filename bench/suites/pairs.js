@@ -40,6 +40,13 @@ export async function pairs(rounds) {
       for (const [name, [, measure]] of Object.entries(FIGURES)) table.add(name, contender, await measure(pair, alone));
     }
   }
+  // Each kind of load sends V8 back to compile some hot function, on the proxies' core. This is the tail without that.
+  for (let round = -1; round < rounds; round++) {
+    for (const [contender, pair] of contenders) {
+      const { p99 } = await wrk(pair, 1);
+      if (round >= 0) table.add('p99 on one connection once traffic is steady, µs', contender, p99);
+    }
+  }
   for (const [, pair] of contenders) await pair.stop();
   return table;
 }

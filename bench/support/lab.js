@@ -27,15 +27,16 @@ export function write(name, content) {
   return file;
 }
 
-export const launch = (core, ...command) => start(core, command, dir, []);
+export const launch = (core, ...command) => start(core, command, { cwd: dir });
 
 /** In the checkout, with an IPC channel. */
-export const launchNode = (core, ...args) => start(core, [process.execPath, ...args], process.cwd(), ['ipc']);
+export const launchNode = (core, args, env) => start(core, [process.execPath, ...args], { env, channels: ['ipc'] });
 
-function start(core, command, cwd, channels) {
+function start(core, command, { cwd, env, channels = [] }) {
   const log = fs.openSync(logFile, 'a');
   const child = spawn('taskset', ['-c', core, ...command], {
     cwd,
+    env: { ...process.env, ...env },
     serialization: 'advanced',
     stdio: ['ignore', 'pipe', log, ...channels],
   });

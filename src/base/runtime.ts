@@ -9,6 +9,16 @@ export const SIDECAR_NODE_FLAGS = [
   '--v8-pool-size=1',
 ];
 
+/**
+ * Node gives each TLS connection 80 KB of buffers, and a quiet one fills a page or two of them. With these, glibc maps
+ * such buffers afresh, so that the rest stays out of resident memory.
+ */
+export const CONTROL_PLANE_ENV = {
+  MALLOC_MMAP_THRESHOLD_: '16384',
+  MALLOC_TRIM_THRESHOLD_: '16384',
+  MALLOC_TOP_PAD_: '0',
+};
+
 const LEAN_V8_FLAGS = [
   // The middle compiler of Node 22 and later holds on to 15 MB, and hot code ends up in the top one all the same.
   '--no-maglev',

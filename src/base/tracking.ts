@@ -6,7 +6,8 @@
 let running: { readonly reader: Computation<unknown>; readonly inputs: Set<Input> } | undefined;
 
 class Input {
-  protected readonly readers = new Set<Computation<unknown>>();
+  /** Most inputs have one reader or none, and an empty set takes 200 bytes: 30 MB for 2,000 proxies. */
+  #readers: Computation<unknown> | Set<Computation<unknown>> | undefined;
   readonly #onUnused: (() => void) | undefined;
 
   constructor(onUnused?: () => void) {
@@ -19,16 +20,27 @@ class Input {
   track(): void {
     if (!running) return;
     running.inputs.add(this);
-    this.readers.add(running.reader);
+    const { reader } = running;
+    if (this.#readers instanceof Set) this.#readers.add(reader);
+    else this.#readers = this.#readers && this.#readers !== reader ? new Set([this.#readers, reader]) : reader;
   }
 
   changed(): void {
-    for (const reader of this.readers) reader.mark('stale');
+    this.markReaders('stale');
   }
 
   release(reader: Computation<unknown>): void {
-    this.readers.delete(reader);
-    if (this.readers.size === 0) this.#onUnused?.();
+    if (this.#readers instanceof Set) {
+      this.#readers.delete(reader);
+      if (this.#readers.size > 0) return;
+    } else if (this.#readers !== reader) return;
+    this.#readers = undefined;
+    this.#onUnused?.();
+  }
+
+  protected markReaders(state: 'suspect' | 'stale'): void {
+    if (this.#readers instanceof Set) for (const reader of this.#readers) reader.mark(state);
+    else this.#readers?.mark(state);
   }
 }
 
@@ -61,7 +73,7 @@ class Computation<T> extends Input {
     const wasFresh = this.#state === 'fresh';
     if (this.#state !== 'stale') this.#state = state;
     if (!wasFresh) return;
-    for (const reader of this.readers) reader.mark('suspect');
+    this.markReaders('suspect');
     this.#onOutdated?.();
   }
 

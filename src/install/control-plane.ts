@@ -1,5 +1,6 @@
 // The template of the control plane: its account and rights, its pods, and the Service in front of them.
 import { PORTS } from '../base/ports.ts';
+import { CONTROL_PLANE_ENV } from '../base/runtime.ts';
 import { INJECT } from '../kube/injection.ts';
 import { clusterRules, controlPlaneService, namespaceRules, SERVICE_PORTS } from '../kube/installation.ts';
 import { KINDS } from '../resources/registry.ts';
@@ -73,6 +74,7 @@ const container = {
   imagePullPolicy: text('imagePullPolicy'),
   command: ['weft'],
   args,
+  env: Object.entries(CONTROL_PLANE_ENV).map(([name, value]) => ({ name, value })),
   ports: Object.values(SERVICE_PORTS).map((port) => ({ name: port.name, containerPort: port.targetPort })),
   // No liveness probe: restarting a replica that is slow or cut off from the API server would lose what it still serves.
   readinessProbe: { ...ready, periodSeconds: 2, failureThreshold: 5 },

@@ -2,6 +2,7 @@ import { joinHostPort } from '../base/address.ts';
 import { InputError } from '../base/errors.ts';
 import type { Logger } from '../base/log.ts';
 import { PORT_OFFSET_ANNOTATION, PORTS } from '../base/ports.ts';
+import { CONTROL_PLANE_ENV } from '../base/runtime.ts';
 import { checkResource } from '../resources/check.ts';
 import { formatProblem, isError } from '../resources/problem.ts';
 import { type Resource, resourceId, type ResourceOf } from '../resources/resource.ts';
@@ -105,6 +106,7 @@ export class LocalMesh {
     const controlPlane: Child = new Child({
       name: 'controlplane',
       args: controlPlaneArgs(this.#options),
+      env: CONTROL_PLANE_ENV,
       prepare: () => assertBindable(address, CONTROL_PLANE_PORTS),
       onStart: () => controlPlane.send(changeBetween(new Map(), this.#resources)),
       log,

@@ -482,6 +482,13 @@ spec:
 {{- range $item := $v.eastWest.advertiseMetadata }}
             - {{ printf "--advertise-metadata=%v" $item | toJson }}
 {{- end }}
+          env:
+            - name: "MALLOC_MMAP_THRESHOLD_"
+              value: "16384"
+            - name: "MALLOC_TRIM_THRESHOLD_"
+              value: "16384"
+            - name: "MALLOC_TOP_PAD_"
+              value: "0"
           ports:
             - name: "tls-discovery"
               containerPort: 15012
