@@ -1,18 +1,25 @@
-// Runs the given test files, or every test that needs no cluster. Node 20's runner takes no globs.
+// Runs the given test files, or those of `--suite NAME`, or every test that is in no suite of its own.
+// Node 20's runner takes no globs.
 import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
+import { parseArgs } from 'node:util';
 
-const SEPARATE_SUITES = ['cluster'];
+const SEPARATE_SUITES = ['cluster', 'faults'];
 
+const { values, positionals } = parseArgs({ options: { suite: { type: 'string' } }, allowPositionals: true });
+const isWanted = (folder) => (values.suite ? folder === values.suite : !SEPARATE_SUITES.includes(folder));
 const allTests = () =>
   fs
     .readdirSync('test', { recursive: true, encoding: 'utf8' })
-    .filter((file) => file.endsWith('.test.ts') && !SEPARATE_SUITES.includes(file.split(path.sep)[0]))
+    .filter((file) => file.endsWith('.test.ts') && isWanted(file.split(path.sep)[0]))
     .map((file) => path.join('test', file))
     .sort();
 
-const files = process.argv.length > 2 ? process.argv.slice(2) : allTests();
+const files = positionals.length > 0 ? positionals : allTests();
+if (files.length === 0) throw new Error(`test/${values.suite} has no tests`);
+// A suite puts the machine under load, and tells how long recovery took.
+const concurrency = values.suite ? 1 : 2;
 const imports = ['--import', 'tsx', '--import', './test/support/setup.ts'];
-const flags = [...imports, '--test', '--test-reporter=spec', '--test-concurrency=2', '--test-timeout=180000'];
-process.exitCode = spawnSync(process.execPath, [...flags, ...files], { stdio: 'inherit' }).status ?? 1;
+const flags = ['--test', '--test-reporter=spec', `--test-concurrency=${concurrency}`, '--test-timeout=300000'];
+process.exitCode = spawnSync(process.execPath, [...imports, ...flags, ...files], { stdio: 'inherit' }).status ?? 1;
