@@ -1,6 +1,5 @@
 // The control plane, assembled. Where its resources, its CA and its tokens come from is the caller's business.
 import os from 'node:os';
-import { DiscoveryServiceService } from '#proto/discovery';
 import { IdentityServiceService } from '#proto/identity';
 import { ReportServiceService } from '#proto/telemetry';
 import type { Logger } from '../base/log.ts';
@@ -13,6 +12,7 @@ import type { CertificateAuthority } from './ca/authority.ts';
 import { identityService } from './ca/identity-service.ts';
 import { Compiler } from './compile/compiler.ts';
 import type { Mesh } from './compile/mesh.ts';
+import { DISCOVERY_SERVICE } from './discovery/encoding.ts';
 import { DiscoveryServer } from './discovery/server.ts';
 import { Federation } from './federation/federation.ts';
 import type { Hosting } from './federation/hosting.ts';
@@ -77,7 +77,7 @@ export async function startControlPlane(options: ControlPlaneOptions): Promise<C
   try {
     const services: GrpcServerOptions['services'] = [
       [IdentityServiceService, identityService({ authority, authenticator, metrics, log })],
-      [DiscoveryServiceService, discovery.handlers],
+      [DISCOVERY_SERVICE, discovery.handlers],
       [ReportServiceService, reports.handlers],
     ];
     parts.push(await startGrpcServer({ address, port: PORTS.controlPlane, authority, services, log }));

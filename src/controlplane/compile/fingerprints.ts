@@ -24,6 +24,8 @@ export class Fingerprints {
   /** The fingerprints that came or went, one for each revision. */
   #journal: number[] = [];
   #revision = 0;
+  /** Shared by all who ask for it, so that it is encoded once. */
+  #whole: Index | undefined;
 
   get revision(): number {
     return this.#revision;
@@ -36,6 +38,7 @@ export class Fingerprints {
 
   replace(before: readonly IndexEntry[], after: readonly IndexEntry[]): void {
     const revision = this.#revision;
+    this.#whole = undefined;
     for (const entry of after) this.#count(entry, 1);
     for (const entry of before) this.#count(entry, -1);
     if (this.#journal.length > 2 * JOURNAL_LENGTH) this.#journal = this.#journal.slice(-JOURNAL_LENGTH);
@@ -50,7 +53,9 @@ export class Fingerprints {
       ipv6PrefixLengths: [...this.#prefixLengths[128].keys()],
     });
     const behind = revision === undefined ? Infinity : this.#revision - revision;
-    if (behind > this.#journal.length) return { ...index, replace: true, added: [...this.#counts.keys()] };
+    if (behind > this.#journal.length) {
+      return (this.#whole ??= { ...index, replace: true, added: [...this.#counts.keys()] });
+    }
     const toggled = new Set<number>();
     for (const entry of this.#journal.slice(-behind)) if (!toggled.delete(entry)) toggled.add(entry);
     for (const entry of toggled) (this.#counts.has(entry) ? index.added : index.removed).push(entry);

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { Resource } from '#proto/discovery';
+import { DiscoveryServiceService, type Index, Resource, WatchResponse } from '#proto/discovery';
 import { referredKeys } from '../compile/references.ts';
 
 export interface Encoded {
@@ -31,3 +31,16 @@ export class Encoder {
     return encoded;
   }
 }
+
+const encodedIndexes = new WeakMap<Index, Uint8Array>();
+
+/** Two messages, one after the other, read as one. So the index, which grows with the mesh, is encoded once for all. */
+function serializeResponse({ index, ...rest }: WatchResponse): Buffer {
+  const own = WatchResponse.encode({ ...rest, index: undefined }).finish();
+  if (!index) return Buffer.from(own);
+  const shared = encodedIndexes.get(index) ?? WatchResponse.encode({ ...WatchResponse.create(), index }).finish();
+  encodedIndexes.set(index, shared);
+  return Buffer.concat([own, shared]);
+}
+
+export const DISCOVERY_SERVICE = { watch: { ...DiscoveryServiceService.watch, responseSerialize: serializeResponse } };

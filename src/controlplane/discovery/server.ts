@@ -24,7 +24,7 @@ export interface DiscoveryOptions {
 }
 
 export class DiscoveryServer {
-  /** For `server.addService(DiscoveryServiceService, handlers)`. */
+  /** For `server.addService(DISCOVERY_SERVICE, handlers)`. */
   readonly handlers: DiscoveryServiceServer = { watch: (call) => this.#watch(call) };
   readonly #authenticate: DiscoveryOptions['authenticate'];
   readonly #context: StreamContext;

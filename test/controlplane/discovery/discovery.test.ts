@@ -4,10 +4,11 @@ import { test, type TestContext } from 'node:test';
 import { credentials, status } from '@grpc/grpc-js';
 import pino from 'pino';
 import { Peer } from '#proto/common';
-import { DiscoveryServiceClient, DiscoveryServiceService, WatchRequest } from '#proto/discovery';
+import { DiscoveryServiceClient, WatchRequest } from '#proto/discovery';
 import { CONTROL_PLANE_NAME } from '../../../src/base/control-channel.ts';
 import { MAX_SUBSCRIPTIONS } from '../../../src/base/discovery-keys.ts';
 import { CertificateAuthority } from '../../../src/controlplane/ca/authority.ts';
+import { DISCOVERY_SERVICE } from '../../../src/controlplane/discovery/encoding.ts';
 import { DiscoveryServer } from '../../../src/controlplane/discovery/server.ts';
 import { callerOf, startGrpcServer } from '../../../src/controlplane/grpc-server.ts';
 import { createRoot, Issuer } from '../../../src/pki/issuer.ts';
@@ -38,7 +39,7 @@ async function start(t: TestContext, mesh = meshOf(API)) {
       address,
       port,
       authority,
-      services: [[DiscoveryServiceService, discovery.handlers]],
+      services: [[DISCOVERY_SERVICE, discovery.handlers]],
       log,
     });
     const stop = () => (discovery.close(), server.close());
