@@ -19,6 +19,9 @@ import { arrivals, echoServer, type Protocol, PROTOCOLS, seal, unseal } from './
 export interface Lane extends Route {
   /** Policy forbids them. */
   denied?: boolean;
+  /** For traffic that `callerFor` does not make, with a name for reports. */
+  caller?: () => Caller;
+  name?: string;
 }
 
 export interface Incident {
@@ -167,7 +170,7 @@ export class Load {
   };
 
   async #run(lane: Lane, perSecond: number) {
-    const caller = callerFor(lane);
+    const caller = lane.caller?.() ?? callerFor(lane);
     const inFlight = new Set<Promise<unknown>>();
     // It does not wait for replies, so that a stall shows in every request that would have met it.
     for (; !this.#stopped; await sleep((1000 * BURST * (0.5 + Math.random())) / perSecond)) {
