@@ -4,3 +4,8 @@ export const GATEWAY_LABEL = 'weft.mesh/gateway';
 export const INGRESS_GATEWAY = 'ingress';
 export const INGRESS_CLASS_LABEL = 'weft.mesh/ingress-class';
 export const EAST_WEST_GATEWAY = 'east-west';
+/** On all that an IngressNginxController yields, with its name. */
+export const CONTROLLER_LABEL = 'weft.mesh/ingress-controller';
+/** On the pods of the inlet HostWithFailover. */
+export const FAILOVER_LABEL = 'weft.mesh/failover';
+export type FailoverRole = 'primary' | 'standby';

@@ -51,3 +51,6 @@ export const replaceVariables = (template: string, names: readonly VariableName[
 
 export const isVariable = (name: string): boolean =>
   /^(?:[1-9]|(?:http|cookie|arg)_.+)$/.test(name) || isAmong(NAMES, name.toLowerCase());
+
+export const unknownVariableIn = (template: string): string | undefined =>
+  variablesIn(template).find((name) => !isVariable(name));

@@ -17,3 +17,9 @@ export const PORT_OFFSET_ANNOTATION = 'weft.mesh/port-offset';
 export const MAX_PORT_OFFSET = 65535 - PORTS.dns;
 
 export const isPortOffset = (text: string): boolean => /^\d+$/.test(text) && Number(text) <= MAX_PORT_OFFSET;
+
+/** Where the two gateways of the inlet HostWithFailover listen on their node. `offset` moves their status ports. */
+export const FAILOVER_PORTS = {
+  primary: { http: 80, https: 443, offset: 0 },
+  standby: { http: 81, https: 444, offset: 100 },
+} as const;

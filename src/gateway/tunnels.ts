@@ -19,6 +19,7 @@ function routerFor({ context, rules }: Entrance, { serverName, client }: Visitor
 
 /** The router that has a way for the connection under the present configuration, or why it may not pass. */
 function judge(entrance: Entrance, visitor: Visitor, record: TrafficRecord, isNew: boolean): Router | Refusal {
+  if (!entrance.rules.addresses.accepts(visitor.peerAddress)) return ACCESS_DENIED;
   const checkpoint = checkpointOf(entrance, visitor, visitor.client.address);
   const decision = checkpoint.authorizer.decideTcp();
   if (isNew || !decision.allowed) checkpoint.report(decision, record);

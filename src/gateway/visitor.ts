@@ -29,7 +29,7 @@ export function checkpointOf({ context, rules }: Entrance, visitor: Visitor, cli
     sourceIp: visitor.peerAddress,
     remoteIp: clientAddress,
     destinationIp: visitor.localAddress,
-    destinationPort: rules.config.port,
+    destinationPort: rules.config.standsIn ? rules.publicPort : rules.config.port,
     sni: visitor.serverName || undefined,
   };
   return new Checkpoint(context.membership.own.policy, facts, context.trafficLog);

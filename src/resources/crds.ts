@@ -19,6 +19,7 @@ function structural(schema: z.ZodType): object {
     metadata: z.registry<Record<string, unknown>>(),
     override: ({ jsonSchema }) => {
       delete jsonSchema.propertyNames;
+      if (Object.keys(jsonSchema).length === 0) jsonSchema['x-kubernetes-preserve-unknown-fields'] = true;
       if (jsonSchema.anyOf?.map(({ type }) => type).join() !== 'integer,string') return;
       delete jsonSchema.anyOf;
       jsonSchema['x-kubernetes-int-or-string'] = true;

@@ -6,6 +6,7 @@ import { checkIngressConfig, isIngressConfig } from './ingress/config-map.ts';
 import { checkIngress } from './ingress/ingress.ts';
 import { DRY_RUN_ANNOTATION } from './kinds/authorization-policy.ts';
 import { LOAD_BALANCER_ANNOTATION } from './kinds/destination-rule.ts';
+import { controllerName } from './kinds/ingress-nginx-controller.ts';
 import { checkPublicService } from './kinds/peers.ts';
 import type { Finding } from './problem.ts';
 import { KINDS } from './registry.ts';
@@ -103,6 +104,7 @@ export function checkMetadata(resource: Resource): Finding[] {
   }));
   if (resource.kind === 'Service') findings.push(...checkPublicService(resource));
   const namedByLabel = ['Service', 'ServiceWithHealthchecks', 'Gateway'].includes(resource.kind);
-  const message = namedByLabel ? shortName(resource.metadata.name) : undefined;
+  const checkName = resource.kind === 'IngressNginxController' ? controllerName : namedByLabel ? shortName : undefined;
+  const message = checkName?.(resource.metadata.name);
   return message ? [{ severity: 'error', path: ['metadata', 'name'], message }, ...findings] : findings;
 }

@@ -3,6 +3,7 @@ import { ingressClassSpec, ingressSpec } from './ingress/spec.ts';
 import { authorizationPolicySpec } from './kinds/authorization-policy.ts';
 import { destinationRuleSpec } from './kinds/destination-rule.ts';
 import { gatewaySpec } from './kinds/gateway.ts';
+import { ingressNginxControllerSpec } from './kinds/ingress-nginx-controller.ts';
 import { peerAuthenticationSpec } from './kinds/peer-authentication.ts';
 import { federationSpec, multiclusterSpec } from './kinds/peers.ts';
 import { rateLimitSpec } from './kinds/rate-limit.ts';
@@ -37,6 +38,7 @@ export const SPECS = {
   IstioMulticluster: multiclusterSpec,
   Ingress: ingressSpec,
   IngressClass: ingressClassSpec,
+  IngressNginxController: ingressNginxControllerSpec,
 };
 
 export interface KindInfo {
@@ -117,6 +119,12 @@ export const KINDS: Record<Kind, KindInfo> = {
   IstioMulticluster: { ...peer, plural: 'istiomulticlusters', columns: { Endpoint: 'metadataEndpoint' } },
   Ingress: { ...ingress, plural: 'ingresses', shortNames: ['ing'] },
   IngressClass: { ...ingress, plural: 'ingressclasses', scope: 'Cluster' },
+  IngressNginxController: {
+    ...api('deckhouse.io', 'v1', 'v1alpha1'),
+    plural: 'ingressnginxcontrollers',
+    scope: 'Cluster',
+    columns: { Class: 'ingressClass', Inlet: 'inlet' },
+  },
 };
 
 export const KIND_NAMES = Object.keys(KINDS) as Kind[];

@@ -10,7 +10,7 @@ export function problemsOfIngress(mesh: Mesh, object: unknown): Problem[] {
   const { resource } = checkResource(object, { stored: true });
   if (resource?.kind !== 'Ingress') return [];
   const owner = ownerOfIngress(mesh, resource);
-  if (!owner) return [];
+  if (!owner || owner.controller?.spec.validationEnabled === false) return [];
   // One that is there already may be changed, even while a later one claims its path.
   const stored = mesh.store.table('Ingress').get(resourceId(resource));
   const known = new Set(stored ? duplicatePaths({ mesh, owner }, stored, 'all').map(({ message }) => message) : []);

@@ -1,4 +1,5 @@
 // Ingresses against each other, their Services and their Secrets.
+import { controllerOfClass } from '../../controlplane/compile/gateway/controller.ts';
 import { ingressClassNamed } from '../../controlplane/compile/gateway/identity.ts';
 import { closedBecause, duplicatePaths, ownerOfIngress } from '../../controlplane/compile/gateway/review.ts';
 import { classOf, type Ingress, mayBeOurs } from '../../resources/ingress/ingress.ts';
@@ -25,9 +26,11 @@ export function checkIngresses(survey: Survey): void {
   const { mesh } = survey;
   for (const ingress of mesh.store.table('Ingress').all()) {
     // Before a migration there is no gateway yet.
-    const supposed = mayBeOurs(ingress)
-      ? ingressClassNamed(mesh, mesh.systemNamespace, classOf(ingress) || undefined)
-      : undefined;
+    const controller = controllerOfClass(mesh, [classOf(ingress) || 'nginx']);
+    const supposed =
+      (controller ?? mayBeOurs(ingress))
+        ? ingressClassNamed(mesh, mesh.systemNamespace, classOf(ingress) || undefined, controller?.metadata.name)
+        : undefined;
     const owner = ownerOfIngress(mesh, ingress) ?? supposed;
     if (!owner) continue;
     for (const { path, message } of duplicatePaths({ mesh, owner }, ingress, 'older'))

@@ -1,5 +1,5 @@
 // Reads annotations and ConfigMap keys by the table.
-import { isVariable, variablesIn } from '../../base/nginx-variables.ts';
+import { unknownVariableIn } from '../../base/nginx-variables.ts';
 import { quote } from '../schema/rules.ts';
 import { didYouMean, nearest } from '../spelling.ts';
 import { type Setting, SETTINGS, UNSUPPORTED } from './table.ts';
@@ -66,7 +66,7 @@ function readValue({ syntax }: Setting, written: string): { value: unknown } | s
   const text = written.replace(/[\t\r\n]+/g, ' ');
   const value = /\p{Cc}/u.test(text) ? undefined : syntax.read(text);
   if (value === undefined) return `${quote(text)} is not ${syntax.what}`;
-  const unknown = syntax.template ? variablesIn(text).find((name) => !isVariable(name)) : undefined;
+  const unknown = syntax.template ? unknownVariableIn(text) : undefined;
   return unknown === undefined ? { value } : `the variable ${quote(`$${unknown}`)} is not supported`;
 }
 

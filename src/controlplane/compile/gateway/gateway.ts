@@ -2,11 +2,13 @@
 import type { Resource } from '#proto/discovery';
 import { Listener, ListenerKind, type VirtualHost } from '#proto/gateway';
 import { GATEWAY_KEY, virtualHostKey } from '../../../base/discovery-keys.ts';
+import { CONTROLLER_LABEL, FAILOVER_LABEL } from '../../../base/gateway-labels.ts';
 import { identityKey } from '../../../base/tracking.ts';
 import type { Workload } from '../../store/workload.ts';
 import { groupBy } from '../matching.ts';
 import type { Mesh } from '../mesh.ts';
 import { bringing } from '../references.ts';
+import { withHealthCheck } from './controller.ts';
 import { ANY_HOST, ingressClassOf, ingressesOf, isGateway, isTrusted, namesOf } from './identity.ts';
 import { ingressHost } from './ingress-hosts.ts';
 import { edgeOf, ingressListeners, ingressSettingsOf, tableOf } from './listeners.ts';
@@ -25,6 +27,8 @@ interface Port {
 function portsOf(mesh: Mesh, workload: Workload): Map<string, Port> {
   return mesh.shared(`gateway ports ${identityKey(workload)}`, () => {
     const owner = ingressClassOf(mesh, workload);
+    // Its resource is gone or invalid, so nothing says any more who may connect.
+    if (!owner && CONTROLLER_LABEL in workload.labels) return new Map<string, Port>();
     const own = owner ? ingressListeners({ mesh, owner }, workload) : [];
     const ports = new Map(
       own.map((listener): [string, Port] => [listener.table, { listener, takesIngresses: true, hosts: new Map() }]),
@@ -32,7 +36,10 @@ function portsOf(mesh: Mesh, workload: Workload): Map<string, Port> {
     for (const servers of groupBy(serversOf(mesh, workload), ({ port }) => port)) {
       const [{ port, kind, spec }] = servers;
       const table = tableOf(port);
-      const edge = owner && { limits: edgeOf(owner.settings).limits };
+      // Whoever may write a Gateway must not open the ports of a node.
+      if (FAILOVER_LABEL in workload.labels && !ports.has(table)) continue;
+      const acceptFrom = owner?.controller?.spec.acceptRequestsFrom;
+      const edge = owner && { limits: edgeOf(owner).limits, clientAddress: acceptFrom && { acceptFrom } };
       const base =
         ports.get(table)?.listener ?? Listener.create({ port, publicPort: spec.port.number, kind, table, ...edge });
       const fitting = servers.filter((server) => server.kind === base.kind);
@@ -76,7 +83,10 @@ function compileHost(mesh: Mesh, workload: Workload, table: string, name: string
           return inTable(host && port !== https ? { ...host, passthrough: [] } : host);
         })
       : undefined;
-  return fromIngresses ?? inTable(portsOf(mesh, workload).get(table)?.hosts.get(name));
+  const found = fromIngresses ?? inTable(portsOf(mesh, workload).get(table)?.hosts.get(name));
+  if (name !== ANY_HOST || !owner?.controller || (port !== http && port !== https)) return found;
+  const host = found?.kind?.$case === 'virtualHost' ? found.kind.value : undefined;
+  return inTable(withHealthCheck(owner.controller, name, host));
 }
 
 function compileCertificate(mesh: Mesh, name: string): Resource | undefined {

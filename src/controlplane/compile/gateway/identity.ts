@@ -1,6 +1,7 @@
 // Which workloads are gateways, and which Ingresses each may see. A proxy has no say in either.
-import { GATEWAY_LABEL, INGRESS_CLASS_LABEL, INGRESS_GATEWAY } from '../../../base/gateway-labels.ts';
+import { CONTROLLER_LABEL, GATEWAY_LABEL, INGRESS_CLASS_LABEL, INGRESS_GATEWAY } from '../../../base/gateway-labels.ts';
 import { CLASS_CONFIG_PREFIX, NGINX_CONFIG_MAP } from '../../../resources/ingress/config-map.ts';
+import { readControllerConfig } from '../../../resources/ingress/controller-config.ts';
 import {
   classOf,
   DEFAULT_CLASSES,
@@ -8,11 +9,19 @@ import {
   letsClientChoose,
   readIngress,
 } from '../../../resources/ingress/ingress.ts';
-import { DEFAULT_SETTINGS, readSettings, restrictsAccess, type Settings } from '../../../resources/ingress/settings.ts';
+import {
+  DEFAULT_SETTINGS,
+  readSettings,
+  restrictsAccess,
+  type Settings,
+  type SettingsReading,
+} from '../../../resources/ingress/settings.ts';
+import { classOfController, type IngressController } from '../../../resources/kinds/ingress-nginx-controller.ts';
 import { Lookup, oldestFirst } from '../../store/table.ts';
 import { type Workload, workloadOfSpec } from '../../store/workload.ts';
 import { type Caller, callerOf } from '../caller.ts';
 import type { Mesh } from '../mesh.ts';
+import { controllerOfClass, DECKHOUSE_DEFAULTS, settingsOfFields } from './controller.ts';
 
 const DEFAULT_CLASS_ANNOTATION = 'ingressclass.kubernetes.io/is-default-class';
 export const ANY_HOST = '*';
@@ -22,8 +31,10 @@ export interface IngressClass {
   /** The values of `classOf` that it takes. */
   readonly names: readonly string[];
   readonly settings: Settings;
-  /** Set if its ConfigMap restricts access in a way that cannot be honoured: why. */
+  /** Set if its ConfigMap or `config` restricts access in a way that cannot be honoured: why. */
   readonly refusal: string | undefined;
+  /** The resource that these gateways come from, if any. Several may have one class. */
+  readonly controller: IngressController | undefined;
   /** The gateways, as callers of services. */
   readonly caller: Caller;
 }
@@ -47,21 +58,38 @@ function takesClassless(mesh: Mesh, name: string): boolean {
   });
 }
 
-/** `label` is the gateways' class, if they have one. */
-export function ingressClassNamed(mesh: Mesh, namespace: string, label: string | undefined): IngressClass {
-  return mesh.shared(`ingress class ${namespace} ${label ?? ''}`, () => {
+function refusalIn({ given, remarks }: SettingsReading, source: string): string | undefined {
+  const fatal = letsClientChoose(given['global-auth-url'] ?? '')
+    ? { key: 'global-auth-url', message: 'a client could choose the server' }
+    : remarks.find(({ key, level }) => level === 'closed' || (level === 'invalid' && restrictsAccess(key)));
+  return fatal && `${source}: ${fatal.key}: ${fatal.message}`;
+}
+
+/** `label` is the gateways' class, if they have one, and `controllerName` the resource whose settings they take. */
+export function ingressClassNamed(
+  mesh: Mesh,
+  namespace: string,
+  label: string | undefined,
+  controllerName = '',
+): IngressClass {
+  return mesh.shared(`ingress class ${namespace} ${label ?? ''} ${controllerName}`, () => {
     const name = label || 'nginx';
-    const config =
+    const configMap =
       mesh.store.find('ConfigMap', mesh.systemNamespace, CLASS_CONFIG_PREFIX + name) ??
       (name === 'nginx' ? mesh.store.find('ConfigMap', NGINX_CONFIG_MAP.namespace, NGINX_CONFIG_MAP.name) : undefined);
-    const { given, remarks } = readSettings(Object.entries(config?.data ?? {}), 'C');
-    const fatal = letsClientChoose(given['global-auth-url'] ?? '')
-      ? { key: 'global-auth-url', message: 'a client could choose the server' }
-      : remarks.find(({ key, level }) => level === 'closed' || (level === 'invalid' && restrictsAccess(key)));
+    const controller = mesh.store.find('IngressNginxController', '', controllerName);
+    const ofClass = readSettings(Object.entries(configMap?.data ?? {}), 'C');
+    const own = readControllerConfig(controller?.spec.config);
+    const given = controller
+      ? { ...DECKHOUSE_DEFAULTS, ...ofClass.given, ...settingsOfFields(controller), ...own.given }
+      : ofClass.given;
     return {
       names: label ? [label, ...(takesClassless(mesh, label) ? [''] : [])] : DEFAULT_CLASSES,
       settings: { ...DEFAULT_SETTINGS, ...given },
-      refusal: fatal && `ConfigMap ${config?.metadata.name}: ${fatal.key}: ${fatal.message}`,
+      refusal:
+        refusalIn(ofClass, `ConfigMap ${configMap?.metadata.name}`) ??
+        refusalIn(own, `IngressNginxController ${controllerName}`),
+      controller,
       caller: callerOf(mesh, workloadOfSpec({ name: '', namespace }, {})),
     };
   });
@@ -69,7 +97,15 @@ export function ingressClassNamed(mesh: Mesh, namespace: string, label: string |
 
 export function ingressClassOf(mesh: Mesh, workload: Workload): IngressClass | undefined {
   if (!isGateway(workload) || !isTrusted(mesh, workload)) return undefined;
-  return ingressClassNamed(mesh, workload.metadata.namespace, workload.labels[INGRESS_CLASS_LABEL]);
+  const { namespace } = workload.metadata;
+  const { [CONTROLLER_LABEL]: name, [INGRESS_CLASS_LABEL]: label } = workload.labels;
+  if (name !== undefined) {
+    const controller = mesh.store.find('IngressNginxController', '', name);
+    return controller && ingressClassNamed(mesh, namespace, classOfController(controller), name);
+  }
+  // The local mesh's one gateway has no class, and stands for the resource's own.
+  const standsFor = label ? undefined : controllerOfClass(mesh, DEFAULT_CLASSES);
+  return ingressClassNamed(mesh, namespace, label, standsFor?.metadata.name);
 }
 
 /** Those that have a gateway. */

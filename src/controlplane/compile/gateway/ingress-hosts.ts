@@ -2,6 +2,7 @@
 import { VirtualHost } from '#proto/gateway';
 import { Forward, HttpMatch, HttpRoute, TcpRoute } from '#proto/routing';
 import { identityKey } from '../../../base/tracking.ts';
+import { inletOf } from '../../../resources/kinds/ingress-nginx-controller.ts';
 import { resourceId } from '../../../resources/resource.ts';
 import { groupBy, uniqueBy } from '../matching.ts';
 import { stringMatch } from '../security/request-match.ts';
@@ -55,6 +56,8 @@ function allRoutes(scope: HostScope, rules: readonly Rule[], canaries: readonly 
 }
 
 function passthroughOf(scope: Scope, rules: readonly Rule[]): Partial<VirtualHost> {
+  const { controller } = scope.owner;
+  if (controller && !inletOf(controller.spec).passthrough) return {};
   const root = rules.find(({ path, member }) => path === '/' && member.settings['ssl-passthrough']);
   const to = root && root.member.refusal === undefined ? plainDestinationOf(scope, root) : undefined;
   if (!root || !to) return {};

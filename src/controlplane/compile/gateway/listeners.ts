@@ -1,17 +1,20 @@
-// What a class's ConfigMap says about a gateway as a whole.
+// What a class's settings say about a gateway as a whole.
 import { ClientAddressRules, Compression, IngressSettings, Listener, ListenerKind } from '#proto/gateway';
+import { FAILOVER_LABEL } from '../../../base/gateway-labels.ts';
 import type { Settings } from '../../../resources/ingress/settings.ts';
 import type { Workload } from '../../store/workload.ts';
 import type { Scope } from './backends.ts';
+import type { IngressClass } from './identity.ts';
 import { defaultCertificateOf, serverTlsOf } from './ingress-tls.ts';
 
 export const tableOf = (port: number): string => String(port);
 
-export function edgeOf(settings: Settings): Pick<Listener, 'clientAddress' | 'limits'> {
+export function edgeOf({ settings, controller }: IngressClass): Pick<Listener, 'clientAddress' | 'limits'> {
   const [proxyProtocol, useForwardedHeaders] = [settings['use-proxy-protocol'], settings['use-forwarded-headers']];
   const ranges = settings['proxy-real-ip-cidr'];
   return {
     clientAddress: ClientAddressRules.create({
+      acceptFrom: controller?.spec.acceptRequestsFrom,
       proxyProtocol,
       useForwardedHeaders,
       trustedProxies: proxyProtocol || useForwardedHeaders ? ranges : [],
@@ -27,12 +30,11 @@ export function edgeOf(settings: Settings): Pick<Listener, 'clientAddress' | 'li
   };
 }
 
-export function ingressListeners(
-  { mesh, owner: { settings } }: Scope,
-  { ports: { http, https } }: Workload,
-): Listener[] {
+export function ingressListeners({ mesh, owner }: Scope, { labels, ports: { http, https } }: Workload): Listener[] {
+  const { settings } = owner;
+  const standsIn = labels[FAILOVER_LABEL] === 'standby';
   const on = (port: number | undefined, rest: Partial<Listener>): Listener[] =>
-    port === undefined ? [] : [Listener.create({ port, table: tableOf(port), ...edgeOf(settings), ...rest })];
+    port === undefined ? [] : [Listener.create({ port, table: tableOf(port), standsIn, ...edgeOf(owner), ...rest })];
   const defaultTls = serverTlsOf(settings, defaultCertificateOf(mesh, settings));
   return [...on(http, { publicPort: 80 }), ...on(https, { publicPort: 443, kind: ListenerKind.TLS, defaultTls })];
 }

@@ -8,6 +8,7 @@ import type { Settings } from '../../../resources/ingress/settings.ts';
 import { qualifiedName } from '../../store/table.ts';
 import { referredService } from '../catalog.ts';
 import { defaultBackendOf, type Scope } from './backends.ts';
+import { additionalHeadersOf } from './controller.ts';
 import { ANY_HOST } from './identity.ts';
 import type { Member, Rule } from './member.ts';
 import { secretData, secretName, usersIn } from './secrets.ts';
@@ -133,7 +134,10 @@ export function locationOf(scope: HostScope, { member, path, backend: { service 
     limits: limitsOf(member),
     sources: sourcesOf(settings),
     satisfyAny: settings.satisfy === 'any',
-    requestHeaders: Object.entries(headers).flatMap(([name, value]) => (value ? [{ name, value }] : [])),
+    requestHeaders: [
+      ...additionalHeadersOf(scope.owner.controller),
+      ...Object.entries(headers).flatMap(([name, value]) => (value ? [{ name, value }] : [])),
+    ],
     readTimeoutMs: settings['proxy-read-timeout'],
     sendTimeoutMs: settings['proxy-send-timeout'],
     customErrors: statuses && { statuses, backend: defaultBackendOf(scope, member) },
