@@ -9721,6 +9721,645 @@ spec:
               type: object
               x-kubernetes-preserve-unknown-fields: true
 ---
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: ingressnginxcontrollers.deckhouse.io
+  labels:
+    app.kubernetes.io/part-of: weft
+    app.kubernetes.io/version: 0.1.0
+spec:
+  group: deckhouse.io
+  scope: Cluster
+  names:
+    kind: IngressNginxController
+    listKind: IngressNginxControllerList
+    plural: ingressnginxcontrollers
+    singular: ingressnginxcontroller
+    categories:
+      - weft
+  versions:
+    - name: v1
+      served: true
+      storage: true
+      subresources:
+        status: {}
+      additionalPrinterColumns:
+        - name: Class
+          type: string
+          jsonPath: .spec.ingressClass
+        - name: Inlet
+          type: string
+          jsonPath: .spec.inlet
+        - name: Age
+          type: date
+          jsonPath: .metadata.creationTimestamp
+      schema:
+        openAPIV3Schema:
+          type: object
+          required:
+            - spec
+          properties:
+            spec:
+              type: object
+              properties:
+                ingressClass:
+                  type: string
+                loadBalancer:
+                  type: object
+                  properties:
+                    annotations:
+                      type: object
+                      additionalProperties:
+                        type: string
+                    sourceRanges:
+                      maxItems: 1000
+                      type: array
+                      items:
+                        type: string
+                    loadBalancerClass:
+                      type: string
+                    behindL7Proxy:
+                      type: boolean
+                    realIPHeader:
+                      type: string
+                loadBalancerWithProxyProtocol:
+                  type: object
+                  properties:
+                    annotations:
+                      type: object
+                      additionalProperties:
+                        type: string
+                    sourceRanges:
+                      maxItems: 1000
+                      type: array
+                      items:
+                        type: string
+                    loadBalancerClass:
+                      type: string
+                loadBalancerWithSSLPassthrough:
+                  type: object
+                  properties:
+                    annotations:
+                      type: object
+                      additionalProperties:
+                        type: string
+                    sourceRanges:
+                      maxItems: 1000
+                      type: array
+                      items:
+                        type: string
+                    loadBalancerClass:
+                      type: string
+                hostPort:
+                  type: object
+                  properties:
+                    httpPort:
+                      type: integer
+                      minimum: -2147483648
+                      maximum: 2147483647
+                    httpsPort:
+                      type: integer
+                      minimum: -2147483648
+                      maximum: 2147483647
+                    behindL7Proxy:
+                      type: boolean
+                    realIPHeader:
+                      type: string
+                hostPortWithProxyProtocol:
+                  type: object
+                  properties:
+                    httpPort:
+                      type: integer
+                      minimum: -2147483648
+                      maximum: 2147483647
+                    httpsPort:
+                      type: integer
+                      minimum: -2147483648
+                      maximum: 2147483647
+                hostPortWithSSLPassthrough:
+                  type: object
+                  properties:
+                    httpPort:
+                      type: integer
+                      minimum: -2147483648
+                      maximum: 2147483647
+                    httpsPort:
+                      type: integer
+                      minimum: -2147483648
+                      maximum: 2147483647
+                hostWithFailover:
+                  type: object
+                  properties: {}
+                acceptRequestsFrom:
+                  maxItems: 1000
+                  type: array
+                  items:
+                    type: string
+                hsts:
+                  type: boolean
+                hstsOptions:
+                  type: object
+                  properties:
+                    maxAge:
+                      x-kubernetes-int-or-string: true
+                    includeSubDomains:
+                      type: boolean
+                    preload:
+                      type: boolean
+                legacySSL:
+                  type: boolean
+                disableHTTP2:
+                  type: boolean
+                underscoresInHeaders:
+                  type: boolean
+                config:
+                  type: object
+                  additionalProperties:
+                    x-kubernetes-preserve-unknown-fields: true
+                additionalHeaders:
+                  type: object
+                  additionalProperties:
+                    type: string
+                    maxLength: 4096
+                customErrors:
+                  type: object
+                  properties:
+                    namespace:
+                      type: string
+                    serviceName:
+                      type: string
+                    codes:
+                      maxItems: 300
+                      type: array
+                      items:
+                        x-kubernetes-int-or-string: true
+                  required:
+                    - namespace
+                    - serviceName
+                    - codes
+                defaultSSLCertificate:
+                  type: object
+                  properties:
+                    secretRef:
+                      type: object
+                      properties:
+                        namespace:
+                          type: string
+                        name:
+                          type: string
+                      required:
+                        - name
+                validationEnabled:
+                  type: boolean
+                annotationValidationEnabled:
+                  type: boolean
+                enableIstioSidecar:
+                  type: boolean
+                waitLoadBalancerOnTerminating:
+                  type: integer
+                  minimum: 0
+                  maximum: 3600
+                minReplicas:
+                  type: integer
+                  minimum: 1
+                  maximum: 1000
+                maxReplicas:
+                  type: integer
+                  minimum: 1
+                  maximum: 1000
+                nodeSelector:
+                  type: object
+                  additionalProperties:
+                    type: string
+                tolerations:
+                  maxItems: 64
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      key:
+                        type: string
+                      operator:
+                        type: string
+                        enum:
+                          - Equal
+                          - Exists
+                      value:
+                        type: string
+                      effect:
+                        type: string
+                        enum:
+                          - NoSchedule
+                          - PreferNoSchedule
+                          - NoExecute
+                      tolerationSeconds:
+                        type: integer
+                        minimum: -9007199254740991
+                        maximum: 9007199254740991
+                resourcesRequests:
+                  type: object
+                  properties:
+                    mode:
+                      type: string
+                      enum:
+                        - VPA
+                        - Static
+                    static:
+                      type: object
+                      properties:
+                        cpu:
+                          type: string
+                        memory:
+                          type: string
+                    vpa:
+                      type: object
+                      properties:
+                        mode:
+                          type: string
+                          enum:
+                            - Initial
+                            - Auto
+                        cpu:
+                          type: object
+                          properties:
+                            min:
+                              type: string
+                            max:
+                              type: string
+                        memory:
+                          type: object
+                          properties:
+                            min:
+                              type: string
+                            max:
+                              type: string
+                controllerPodsAdditionalAnnotations:
+                  type: object
+                  additionalProperties:
+                    type: string
+                controllerVersion:
+                  type: string
+                controllerLogLevel:
+                  type: string
+                nginxProfilingEnabled:
+                  type: boolean
+                additionalLogFields:
+                  type: object
+                  additionalProperties:
+                    type: string
+                geoIP2:
+                  type: object
+                  properties:
+                    maxmindAccountID:
+                      type: integer
+                      minimum: -9007199254740991
+                      maximum: 9007199254740991
+                    maxmindLicenseKey:
+                      type: string
+                    maxmindEditionIDs:
+                      type: array
+                      items:
+                        type: string
+                    maxmindMirror:
+                      type: object
+                      properties:
+                        url:
+                          type: string
+                        ca:
+                          type: string
+                        insecureSkipVerify:
+                          type: boolean
+                enableHTTP3:
+                  type: boolean
+                chaosMonkey:
+                  type: boolean
+                inlet:
+                  type: string
+                  enum:
+                    - LoadBalancer
+                    - LoadBalancerWithProxyProtocol
+                    - LoadBalancerWithSSLPassthrough
+                    - HostPort
+                    - HostPortWithProxyProtocol
+                    - HostPortWithSSLPassthrough
+                    - HostWithFailover
+              required:
+                - inlet
+            status:
+              type: object
+              x-kubernetes-preserve-unknown-fields: true
+    - name: v1alpha1
+      served: true
+      storage: false
+      subresources:
+        status: {}
+      additionalPrinterColumns:
+        - name: Class
+          type: string
+          jsonPath: .spec.ingressClass
+        - name: Inlet
+          type: string
+          jsonPath: .spec.inlet
+        - name: Age
+          type: date
+          jsonPath: .metadata.creationTimestamp
+      schema:
+        openAPIV3Schema:
+          type: object
+          required:
+            - spec
+          properties:
+            spec:
+              type: object
+              properties:
+                ingressClass:
+                  type: string
+                loadBalancer:
+                  type: object
+                  properties:
+                    annotations:
+                      type: object
+                      additionalProperties:
+                        type: string
+                    sourceRanges:
+                      maxItems: 1000
+                      type: array
+                      items:
+                        type: string
+                    loadBalancerClass:
+                      type: string
+                    behindL7Proxy:
+                      type: boolean
+                    realIPHeader:
+                      type: string
+                loadBalancerWithProxyProtocol:
+                  type: object
+                  properties:
+                    annotations:
+                      type: object
+                      additionalProperties:
+                        type: string
+                    sourceRanges:
+                      maxItems: 1000
+                      type: array
+                      items:
+                        type: string
+                    loadBalancerClass:
+                      type: string
+                loadBalancerWithSSLPassthrough:
+                  type: object
+                  properties:
+                    annotations:
+                      type: object
+                      additionalProperties:
+                        type: string
+                    sourceRanges:
+                      maxItems: 1000
+                      type: array
+                      items:
+                        type: string
+                    loadBalancerClass:
+                      type: string
+                hostPort:
+                  type: object
+                  properties:
+                    httpPort:
+                      type: integer
+                      minimum: -2147483648
+                      maximum: 2147483647
+                    httpsPort:
+                      type: integer
+                      minimum: -2147483648
+                      maximum: 2147483647
+                    behindL7Proxy:
+                      type: boolean
+                    realIPHeader:
+                      type: string
+                hostPortWithProxyProtocol:
+                  type: object
+                  properties:
+                    httpPort:
+                      type: integer
+                      minimum: -2147483648
+                      maximum: 2147483647
+                    httpsPort:
+                      type: integer
+                      minimum: -2147483648
+                      maximum: 2147483647
+                hostPortWithSSLPassthrough:
+                  type: object
+                  properties:
+                    httpPort:
+                      type: integer
+                      minimum: -2147483648
+                      maximum: 2147483647
+                    httpsPort:
+                      type: integer
+                      minimum: -2147483648
+                      maximum: 2147483647
+                hostWithFailover:
+                  type: object
+                  properties: {}
+                acceptRequestsFrom:
+                  maxItems: 1000
+                  type: array
+                  items:
+                    type: string
+                hsts:
+                  type: boolean
+                hstsOptions:
+                  type: object
+                  properties:
+                    maxAge:
+                      x-kubernetes-int-or-string: true
+                    includeSubDomains:
+                      type: boolean
+                    preload:
+                      type: boolean
+                legacySSL:
+                  type: boolean
+                disableHTTP2:
+                  type: boolean
+                underscoresInHeaders:
+                  type: boolean
+                config:
+                  type: object
+                  additionalProperties:
+                    x-kubernetes-preserve-unknown-fields: true
+                additionalHeaders:
+                  type: object
+                  additionalProperties:
+                    type: string
+                    maxLength: 4096
+                customErrors:
+                  type: object
+                  properties:
+                    namespace:
+                      type: string
+                    serviceName:
+                      type: string
+                    codes:
+                      maxItems: 300
+                      type: array
+                      items:
+                        x-kubernetes-int-or-string: true
+                  required:
+                    - namespace
+                    - serviceName
+                    - codes
+                defaultSSLCertificate:
+                  type: object
+                  properties:
+                    secretRef:
+                      type: object
+                      properties:
+                        namespace:
+                          type: string
+                        name:
+                          type: string
+                      required:
+                        - name
+                validationEnabled:
+                  type: boolean
+                annotationValidationEnabled:
+                  type: boolean
+                enableIstioSidecar:
+                  type: boolean
+                waitLoadBalancerOnTerminating:
+                  type: integer
+                  minimum: 0
+                  maximum: 3600
+                minReplicas:
+                  type: integer
+                  minimum: 1
+                  maximum: 1000
+                maxReplicas:
+                  type: integer
+                  minimum: 1
+                  maximum: 1000
+                nodeSelector:
+                  type: object
+                  additionalProperties:
+                    type: string
+                tolerations:
+                  maxItems: 64
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      key:
+                        type: string
+                      operator:
+                        type: string
+                        enum:
+                          - Equal
+                          - Exists
+                      value:
+                        type: string
+                      effect:
+                        type: string
+                        enum:
+                          - NoSchedule
+                          - PreferNoSchedule
+                          - NoExecute
+                      tolerationSeconds:
+                        type: integer
+                        minimum: -9007199254740991
+                        maximum: 9007199254740991
+                resourcesRequests:
+                  type: object
+                  properties:
+                    mode:
+                      type: string
+                      enum:
+                        - VPA
+                        - Static
+                    static:
+                      type: object
+                      properties:
+                        cpu:
+                          type: string
+                        memory:
+                          type: string
+                    vpa:
+                      type: object
+                      properties:
+                        mode:
+                          type: string
+                          enum:
+                            - Initial
+                            - Auto
+                        cpu:
+                          type: object
+                          properties:
+                            min:
+                              type: string
+                            max:
+                              type: string
+                        memory:
+                          type: object
+                          properties:
+                            min:
+                              type: string
+                            max:
+                              type: string
+                controllerPodsAdditionalAnnotations:
+                  type: object
+                  additionalProperties:
+                    type: string
+                controllerVersion:
+                  type: string
+                controllerLogLevel:
+                  type: string
+                nginxProfilingEnabled:
+                  type: boolean
+                additionalLogFields:
+                  type: object
+                  additionalProperties:
+                    type: string
+                geoIP2:
+                  type: object
+                  properties:
+                    maxmindAccountID:
+                      type: integer
+                      minimum: -9007199254740991
+                      maximum: 9007199254740991
+                    maxmindLicenseKey:
+                      type: string
+                    maxmindEditionIDs:
+                      type: array
+                      items:
+                        type: string
+                    maxmindMirror:
+                      type: object
+                      properties:
+                        url:
+                          type: string
+                        ca:
+                          type: string
+                        insecureSkipVerify:
+                          type: boolean
+                enableHTTP3:
+                  type: boolean
+                chaosMonkey:
+                  type: boolean
+                inlet:
+                  type: string
+                  enum:
+                    - LoadBalancer
+                    - LoadBalancerWithProxyProtocol
+                    - LoadBalancerWithSSLPassthrough
+                    - HostPort
+                    - HostPortWithProxyProtocol
+                    - HostPortWithSSLPassthrough
+                    - HostWithFailover
+              required:
+                - inlet
+            status:
+              type: object
+              x-kubernetes-preserve-unknown-fields: true
+---
 apiVersion: v1
 kind: ServiceAccount
 metadata:
@@ -9935,6 +10574,7 @@ rules:
     resources:
       - istiofederations
       - istiomulticlusters
+      - ingressnginxcontrollers
     verbs:
       - list
       - watch
@@ -9943,6 +10583,7 @@ rules:
     resources:
       - istiofederations/status
       - istiomulticlusters/status
+      - ingressnginxcontrollers/status
     verbs:
       - patch
 ---
@@ -10597,6 +11238,7 @@ webhooks:
         resources:
           - istiofederations
           - istiomulticlusters
+          - ingressnginxcontrollers
       - operations:
           - CREATE
           - UPDATE
@@ -10679,6 +11321,7 @@ webhooks:
         resources:
           - istiofederations
           - istiomulticlusters
+          - ingressnginxcontrollers
       - operations:
           - CREATE
           - UPDATE
