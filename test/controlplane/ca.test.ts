@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { randomBytes, X509Certificate } from 'node:crypto';
 import { once } from 'node:events';
 import fs from 'node:fs';
+import net from 'node:net';
 import os from 'node:os';
 import path from 'node:path';
 import { test, type TestContext } from 'node:test';
@@ -221,4 +222,22 @@ test("a proxy gives no token to a server that has only a workload's certificate"
   void client.start();
   await eventually(() => assert.match(logged.join(), /ERR_TLS_CERT_ALTNAME_INVALID|does not match/));
   assert.doesNotMatch(await metrics.metrics(), /result="/);
+});
+
+test('a connection that is given up during its handshake is closed', async (t) => {
+  const { files } = await startCa(t);
+  const frozen = net.createServer();
+  t.after(() => frozen.close());
+  await once(frozen.listen(0, '127.0.0.1'), 'listening');
+  const controlPlane = `127.0.0.1:${frozen.address().port}`;
+  const client = new IdentityClient({ controlPlane, ...files, log: pino({ level: 'silent' }) });
+  void client.start();
+  const [socket] = await once(frozen, 'connection');
+  t.after(() => socket.destroy());
+  await once(
+    socket.on('error', () => {}),
+    'data',
+  );
+  client.stop();
+  await eventually(() => assert.equal(socket.closed, true), 5000);
 });

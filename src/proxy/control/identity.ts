@@ -1,7 +1,7 @@
 import { X509Certificate } from 'node:crypto';
 import fs from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type ChannelOptions, credentials, Metadata } from '@grpc/grpc-js';
+import { type ChannelOptions, Metadata } from '@grpc/grpc-js';
 import { IdentityServiceClient } from '#proto/identity';
 import { backoffMs } from '../../base/backoff.ts';
 import { CONTROL_PLANE_NAME, KEEPALIVE_OPTIONS } from '../../base/control-channel.ts';
@@ -11,6 +11,7 @@ import { createCsr } from '../../pki/csr.ts';
 import { generateKey, privateKeyPem } from '../../pki/keys.ts';
 import { scheduleRenewal } from '../../pki/renewal.ts';
 import { readWorkloadCertificate } from '../../pki/verified-peer.ts';
+import { ControlPlaneCredentials } from './credentials.ts';
 import type { DiscoveryTarget } from './discovery.ts';
 
 export interface IdentityOptions {
@@ -93,10 +94,8 @@ export class IdentityClient {
     const { controlPlane, rootCertFile } = this.#options;
     const roots = fs.readFileSync(rootCertFile);
     if (!roots.includes('BEGIN CERTIFICATE')) throw new Error(`${rootCertFile} holds no certificate`);
-    const tls = identity
-      ? credentials.createSsl(roots, Buffer.from(identity.key), Buffer.from(identity.chain))
-      : credentials.createSsl(roots);
-    return { address: `dns:${controlPlane}`, credentials: tls, options: CHANNEL_OPTIONS };
+    const credentials = new ControlPlaneCredentials({ ca: roots, key: identity?.key, cert: identity?.chain });
+    return { address: `dns:${controlPlane}`, credentials, options: CHANNEL_OPTIONS };
   }
 
   async #renew(onObtained?: () => void): Promise<void> {
