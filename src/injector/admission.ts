@@ -1,4 +1,5 @@
 // AdmissionReview to AdmissionReview (admission.k8s.io/v1). What is not a review throws an InputError.
+import { isDeepStrictEqual } from 'node:util';
 import { z } from 'zod';
 import { InputError } from '../base/errors.ts';
 import { checkResource } from '../resources/check.ts';
@@ -10,6 +11,8 @@ import type { InjectionSettings } from './settings.ts';
 const API_VERSION = 'admission.k8s.io/v1';
 const MAX_MESSAGES = 20;
 
+const objectSchema = z.looseObject({ metadata: z.looseObject({}).nullish() });
+
 const reviewSchema = z.object({
   apiVersion: z.literal(API_VERSION),
   request: z.object({
@@ -18,7 +21,8 @@ const reviewSchema = z.object({
     operation: z.string(),
     namespace: z.string().optional(),
     subResource: z.string().optional(),
-    object: z.looseObject({ metadata: z.looseObject({}).nullish() }).nullish(),
+    object: objectSchema.nullish(),
+    oldObject: objectSchema.nullish(),
   }),
 });
 
@@ -51,7 +55,9 @@ function answer(
 ): AdmissionReview {
   const { request } = checked(reviewSchema, review);
   const { warnings = [], ...verdict } = decide(request);
-  const response = { uid: request.uid, ...verdict, ...(warnings.length > 0 && { warnings: abridged(warnings) }) };
+  // The API server drops a warning that has a control character.
+  const shown = abridged(warnings).map((warning) => warning.replace(/\p{Cc}/gu, ' '));
+  const response = { uid: request.uid, ...verdict, ...(shown.length > 0 && { warnings: shown }) };
   return { apiVersion: API_VERSION, kind: 'AdmissionReview', response };
 }
 
@@ -89,12 +95,19 @@ function problemsOf(object: unknown): Problem[] {
 const describe = ({ severity, resource, field, message }: Problem): string =>
   formatProblem({ severity, resource, field, message }).slice(`${severity}: `.length);
 
+/** All that a check can object to. */
+function contentOf({ metadata, status, ...body }: z.infer<typeof objectSchema>): unknown {
+  return [body, metadata?.labels, metadata?.annotations];
+}
+
 export type IngressCheck = (object: unknown) => Problem[];
 
 export function reviewResource(review: unknown, checkIngress: IngressCheck = problemsOf): AdmissionReview {
-  return answer(review, ({ kind, object, namespace, subResource }) => {
+  return answer(review, ({ kind, object, oldObject, namespace, subResource }) => {
     // Refusing to remove the finalizers of a bad resource would keep it for ever.
     if (!object || subResource || object.metadata?.deletionTimestamp) return ALLOWED;
+    // Nor may one that is stored already hold up the garbage collector, a finalizer or a storage migration.
+    if (oldObject && isDeepStrictEqual(contentOf(object), contentOf(oldObject))) return ALLOWED;
     const check = kind.kind === 'Ingress' ? checkIngress : problemsOf;
     const problems = check({ ...object, metadata: { ...(namespace && { namespace }), ...object.metadata } });
     const errors = problems.filter(isError).map(describe);

@@ -115,3 +115,29 @@ test('the server reviews over TLS, follows its certificate, and refuses the rest
   assert.equal((await send('/inject', '', 'GET')).status, 405);
   assert.equal((await send('/inject', ' '.repeat(7 * 1024 * 1024 + 1))).status, 413);
 });
+
+test('a bad resource that is stored already may gain or lose an owner or a finalizer, and nothing else', () => {
+  const bad = (metadata = {}, timeout = 'soon') => routeOf({ timeout }, metadata);
+  const oldObject = bad({ ownerReferences: [{ kind: 'App', name: 'shop' }], resourceVersion: '1' });
+  const allows = (object) => reviewResource(reviewOf(object, { operation: 'UPDATE', oldObject })).response.allowed;
+  const updates = [bad(), bad({ finalizers: ['example.com/keep'] }), bad({}, 'later'), bad({ labels: { a: 'b' } })];
+  assert.deepEqual(updates.map(allows), [true, true, false, false]);
+});
+
+test('the mirror of a static pod is left alone, since it may name no token and nothing would run its sidecar', () => {
+  const mirror = podOf({ annotations: { 'kubernetes.io/config.mirror': 'digest' } });
+  assert.deepEqual(reviewInjection(reviewOf(mirror), SETTINGS).response, { uid: 'u1', allowed: true });
+});
+
+test('a dry run gets the same patch, and a reinvocation none', () => {
+  const answerTo = (pod, request = {}) => reviewInjection(reviewOf(pod, request), SETTINGS).response;
+  assert.deepEqual(answerTo(podOf(), { dryRun: true }), answerTo(podOf()));
+  assert.deepEqual(answerTo(injected(podOf())), { uid: 'u1', allowed: true });
+});
+
+test('a warning has no control character, for which the API server would drop it', () => {
+  const pod = podOf({ annotations: { 'sidecar.istio.io/inject': 'yes\x7f' } });
+  assert.deepEqual(reviewInjection(reviewOf(pod), SETTINGS).response.warnings, [
+    'sidecar.istio.io/inject is ignored: "yes " is neither "true" nor "false"',
+  ]);
+});
