@@ -37,6 +37,7 @@ let applicationMetrics = '# HELP orders_total Orders.\n# TYPE orders_total count
 const describeRequest = web.handler;
 web.handler = (req, res) => {
   if (req.url !== '/own-metrics') return describeRequest(req, res);
+  if (applicationMetrics === 'hang') return;
   res.writeHead(applicationMetrics ? 200 : 500, { 'content-type': 'text/plain' }).end(applicationMetrics);
 };
 Object.assign(web.entry.metadata, {
@@ -171,6 +172,17 @@ test("the application's metrics follow the proxy's, which outlive their failure"
   applicationMetrics = working;
   assert.match(alone, /^weft_proxy_application_scrape_up 0$/m);
   assert.match(alone, /^istio_requests_total\{/m);
+});
+
+test("a page that is not metrics, or that outlasts the scraper's timeout, does not cost the proxy's", async (t) => {
+  const working = applicationMetrics;
+  t.after(() => (applicationMetrics = working));
+  applicationMetrics = 'Welcome to the shop';
+  assert.match(await web.metrics(), /^(?![^]*Welcome)[^]*^weft_proxy_application_scrape_up 0$/m);
+  applicationMetrics = 'hang';
+  // Without the header the proxy would wait 5 s.
+  const options = { headers: { 'x-prometheus-scrape-timeout-seconds': '0.1' }, signal: AbortSignal.timeout(4900) };
+  assert.match((await request(web.address, 15020, '/stats/prometheus', options)).text, /scrape_up 0$/m);
 });
 
 test('what leaves the mesh, or is kept from leaving, has the names that Istio gives it', async (t) => {

@@ -9,6 +9,11 @@ export function metricsRoute(telemetry: Pick<Telemetry, 'scrape'>): StatusRoute 
   return (path, { headers }) => {
     if (path !== '/stats/prometheus') return undefined;
     if (headers[MERGING_HEADER]) return { status: LOOP_DETECTED };
-    return { status: 200, contentType: METRICS_CONTENT_TYPE, stream: telemetry.scrape() };
+    const seconds = Number(headers['x-prometheus-scrape-timeout-seconds']);
+    return {
+      status: 200,
+      contentType: METRICS_CONTENT_TYPE,
+      stream: telemetry.scrape(seconds > 0 ? seconds * 1000 : undefined),
+    };
   };
 }

@@ -113,8 +113,8 @@ export class Telemetry implements Observer {
     this.#accessLogs.write(record, this.#masking);
   }
 
-  /** The proxy's metrics and then the application's, in Prometheus's text format. */
-  async *scrape(): AsyncGenerator<string> {
+  /** The proxy's metrics and then the application's, in Prometheus's text format. The scraper waits `patienceMs`. */
+  async *scrape(patienceMs = Infinity): AsyncGenerator<string> {
     this.#metrics.countOpenConnections();
     yield* expose([
       ...trafficFamilies([...this.#metrics.pairs.values()]),
@@ -128,7 +128,7 @@ export class Telemetry implements Observer {
         droppedSpans: this.#droppedSpans,
       }),
     ]);
-    yield* this.#scrapeApplication();
+    yield* this.#scrapeApplication(patienceMs);
   }
 
   async stop(): Promise<void> {
@@ -161,16 +161,17 @@ export class Telemetry implements Observer {
       send: (spans) => post(services, caller, collector, encodeBatch(self, spans)),
       onDrop: (spans) => (this.#droppedSpans += spans),
       onFailure: (cause) => this.#options.log.warn({ host, port, cause }, 'cannot send spans to the collector'),
+      onWarning: (cause) => this.#options.log.warn({ host, port, cause }, 'the collector objects to some spans'),
     });
   }
 
-  async *#scrapeApplication(): AsyncGenerator<string> {
+  async *#scrapeApplication(patienceMs: number): AsyncGenerator<string> {
     const { application, log } = this.#options;
     const target = application?.target ?? this.#config?.telemetry?.applicationMetrics;
     if (!application || !target) return;
     let cause: string | undefined;
     try {
-      yield* readApplicationMetrics(application.host, target);
+      yield* readApplicationMetrics(application.host, target, patienceMs);
     } catch (error) {
       cause = messageOf(error);
       if (cause !== this.#applicationFailure) log.warn({ ...target, cause }, "cannot read the application's metrics");

@@ -15,10 +15,14 @@ type Attributes = Record<string, string | number | undefined>;
 
 const nanoseconds = (monotonicMs: number): string => `${Math.round(wallClock(monotonicMs) * 1000)}000`;
 
+/** Protobuf's strings are valid UTF-8, so a cut must not leave half a character. */
+const cut = (text: string, maxLength: number): string =>
+  text.length > maxLength ? text.slice(0, maxLength).replace(/[\ud800-\udbff]$/, '') : text;
+
 function encodeAttributes(attributes: Attributes, maxLength = Infinity): object[] {
   return Object.entries(attributes)
     .filter(([, value]) => value !== undefined && value !== '')
-    .map(([key, value]) => ({ key, value: { stringValue: String(value).slice(0, maxLength) } }));
+    .map(([key, value]) => ({ key, value: { stringValue: cut(String(value), maxLength) } }));
 }
 
 export function valueOfTag({ header, environment, value }: SpanTag, headers: Headers = []): string {
