@@ -2,6 +2,7 @@
 import type { ServiceName } from '#proto/common';
 import { type Cluster as ClusterConfig, ConnectionPool, Endpoint } from '#proto/upstream';
 import { joinHostPort } from '../../base/address.ts';
+import { SweptMap } from '../../base/swept-map.ts';
 import { OriginTls } from '../transport/origin-tls.ts';
 import { meshServerName } from '../../policy/server-name.ts';
 import { EndpointSet } from './balancing/endpoint-set.ts';
@@ -9,8 +10,6 @@ import { CircuitBreaker } from './circuit-breaker.ts';
 import { DnsEndpoints } from './dns-endpoints.ts';
 import { Host } from './host.ts';
 import type { DialledAddress, Network } from './network.ts';
-
-const FIRST_SWEEP_AT = 256;
 
 const sameTransport = (a: Endpoint, b: Endpoint): boolean =>
   a.mtls === b.mtls && a.sidecarPort === b.sidecarPort && a.peer?.identity === b.peer?.identity;
@@ -28,10 +27,9 @@ export class Cluster {
 
   #listed = new Map<string, Host>();
   /** Addresses that callers dialled, and that no endpoint has. */
-  readonly #unlisted = new Map<string, Host>();
+  readonly #unlisted = new SweptMap<Host>(({ unused }) => unused);
   /** What was dialled last. Every inbound request asks for it, and should not build a key to find it. */
   #last: Host | undefined;
-  #sweepAt = FIRST_SWEEP_AT;
   #dns: DnsEndpoints | undefined;
 
   constructor(network: Network, service: ServiceName, config: ClusterConfig) {
@@ -124,10 +122,6 @@ export class Cluster {
     const key = joinHostPort(address, port);
     let host = this.#listed.get(key) ?? this.#unlisted.get(key);
     if (host) return host;
-    if (this.#unlisted.size >= this.#sweepAt) {
-      for (const [name, { unused }] of this.#unlisted) if (unused) this.#unlisted.delete(name);
-      this.#sweepAt = Math.max(FIRST_SWEEP_AT, this.#unlisted.size * 2);
-    }
     // Where the service's servers have identities, an address that is not listed must still prove one.
     const mtls = this.#listed.size > 0 && this.config.endpoints.every((endpoint) => endpoint.mtls);
     this.#unlisted.set(key, (host = new Host(Endpoint.create({ address, port, weight: 1, mtls }), this)));

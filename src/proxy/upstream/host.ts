@@ -1,6 +1,7 @@
 import type { Endpoint } from '#proto/upstream';
 import { canonicalHost } from '../../base/host-names.ts';
 import { joinHostPort, splitHostPort } from '../../base/address.ts';
+import { SweptMap } from '../../base/swept-map.ts';
 import type { RequestHead } from '../message.ts';
 import { type Dialled, type Handshake, dial } from '../transport/dial.ts';
 import type { Traffic } from '../transport/mesh-tls.ts';
@@ -9,9 +10,6 @@ import { Member } from './balancing/member.ts';
 import type { Cluster } from './cluster.ts';
 import { Pool } from './pool.ts';
 
-/** Callers choose the names that TLS is originated under, so the pools kept for them are swept. */
-const SWEEP_NAMED_POOLS_AT = 64;
-
 /** One endpoint of a cluster, with its connections. It lives for as long as the endpoint is listed. */
 export class Host extends Member {
   /** As logs show it. */
@@ -19,8 +17,8 @@ export class Host extends Member {
   readonly #cluster: Cluster;
   #http1: Pool | undefined;
   #http2: Pool | undefined;
-  /** With TLS origination, by traffic and server name. */
-  #named: Map<string, Pool> | undefined;
+  /** With TLS origination, by traffic and server name, which callers choose. */
+  #named: SweptMap<Pool> | undefined;
 
   constructor(endpoint: Endpoint, cluster: Cluster) {
     super(endpoint);
@@ -76,13 +74,10 @@ export class Host extends Member {
   }
 
   #namedPool(traffic: Traffic, serverName: string): Pool {
-    const pools = (this.#named ??= new Map<string, Pool>());
+    const pools = (this.#named ??= new SweptMap<Pool>(({ empty }) => empty));
     const key = `${traffic} ${serverName}`;
     let pool = pools.get(key);
-    if (!pool) {
-      if (pools.size >= SWEEP_NAMED_POOLS_AT) for (const [name, { empty }] of pools) if (empty) pools.delete(name);
-      pools.set(key, (pool = this.#newPool(traffic, serverName)));
-    }
+    if (!pool) pools.set(key, (pool = this.#newPool(traffic, serverName)));
     return pool;
   }
 

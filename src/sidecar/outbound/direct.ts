@@ -3,6 +3,7 @@ import { type Protocol, ServiceName } from '#proto/common';
 import { Destination, PortRoutes } from '#proto/routing';
 import { Cluster as ClusterConfig, type Endpoint } from '#proto/upstream';
 import { joinHostPort } from '../../base/address.ts';
+import { SweptMap } from '../../base/swept-map.ts';
 import { PortTable } from '../../proxy/routing/port-table.ts';
 import { Router } from '../../proxy/routing/router.ts';
 import { Cluster } from '../../proxy/upstream/cluster.ts';
@@ -12,7 +13,6 @@ import type { SidecarContext } from '../context.ts';
 
 /** Istio's name for it in metrics. */
 const PASSTHROUGH = ServiceName.create({ name: 'PassthroughCluster' });
-const FIRST_SWEEP_AT = 256;
 
 const destinations = [Destination.create({ weight: 1 })];
 const EVERYTHING = new PortTable(
@@ -27,8 +27,7 @@ export class DirectRoutes {
 
   readonly #context: SidecarContext;
   readonly #outside: Cluster;
-  readonly #workloads = new Map<string, Cluster>();
-  #sweepAt = FIRST_SWEEP_AT;
+  readonly #workloads = new SweptMap<Cluster>(({ unused }) => unused);
 
   constructor(context: SidecarContext) {
     this.#context = context;
@@ -52,22 +51,12 @@ export class DirectRoutes {
     });
     const key = joinHostPort(endpoint.address, endpoint.port);
     let cluster = this.#workloads.get(key);
-    if (cluster) {
-      cluster.update(config);
-    } else {
-      this.#sweep();
-      this.#workloads.set(key, (cluster = new Cluster(this.#context.network, ServiceName.create(), config)));
-    }
+    if (cluster) cluster.update(config);
+    else this.#workloads.set(key, (cluster = new Cluster(this.#context.network, ServiceName.create(), config)));
     return routerTo(cluster);
   }
 
   #pool(): ReturnType<typeof defaultPool> {
     return defaultPool(this.#context.mesh.connectTimeoutMs);
-  }
-
-  #sweep(): void {
-    if (this.#workloads.size < this.#sweepAt) return;
-    for (const [key, { unused }] of this.#workloads) if (unused) this.#workloads.delete(key);
-    this.#sweepAt = Math.max(FIRST_SWEEP_AT, this.#workloads.size * 2);
   }
 }
