@@ -1,7 +1,7 @@
 import type { IngressSettings } from '#proto/gateway';
 import type { Membership } from '../proxy/daemon/membership.ts';
 import type { RateLimiter } from '../proxy/security/rate-limit.ts';
-import type { BudgetedLog } from '../proxy/telemetry/log-budget.ts';
+import type { BudgetedLog } from '../base/log-budget.ts';
 import type { Observer } from '../proxy/telemetry/records.ts';
 import type { Services } from '../proxy/upstream/services.ts';
 import type { Backends } from './backends.ts';

@@ -8,7 +8,7 @@ import type { DiscoveryUpdate } from '../proxy/control/discovery.ts';
 import type { DaemonParts, ProxyEngine } from '../proxy/daemon/daemon.ts';
 import { Membership } from '../proxy/daemon/membership.ts';
 import { RateLimiter } from '../proxy/security/rate-limit.ts';
-import { BudgetedLog } from '../proxy/telemetry/log-budget.ts';
+import { BudgetedLog } from '../base/log-budget.ts';
 import { Backends } from './backends.ts';
 import type { GatewayContext } from './context.ts';
 import { ClientLimiters } from './ingress/client-limits.ts';
@@ -38,7 +38,7 @@ export class Engine implements ProxyEngine {
 
   constructor(
     { address, bindings, metrics }: EngineOptions,
-    { identity, telemetry, log }: DaemonParts,
+    { identity, telemetry, connections, log }: DaemonParts,
     config: ProxyConfig,
   ) {
     const membership = (this.membership = new Membership(config, identity, {
@@ -64,7 +64,7 @@ export class Engine implements ProxyEngine {
       observer: telemetry,
       trafficLog,
     };
-    this.listeners = new Listeners(this.#context, bindings, log);
+    this.listeners = new Listeners(this.#context, bindings, connections, log);
   }
 
   prepare({ resources, absent }: DiscoveryUpdate, config: ProxyConfig | undefined): () => void {

@@ -1,8 +1,10 @@
 // The ports that a gateway listens on, which come and go with its configuration.
 import type { Server } from 'node:net';
+import type { ConnectionShares } from '../base/connection-shares.ts';
 import { messageOf } from '../base/errors.ts';
+import { listen, loggedShares } from '../base/listen.ts';
 import type { Logger } from '../base/log.ts';
-import { closeAll, createProxyServer, listen } from '../proxy/daemon/listeners.ts';
+import { closeAll, createProxyServer } from '../proxy/daemon/listeners.ts';
 import { Downstreams } from '../proxy/http/downstreams.ts';
 import type { GatewayContext } from './context.ts';
 import type { ListenerRules } from './listener-rules.ts';
@@ -29,6 +31,7 @@ export interface Entrance {
   readonly context: GatewayContext;
   readonly downstreams: Downstreams;
   readonly connections: Set<OpenConnection>;
+  readonly limits: readonly [own: ConnectionShares, proxy: ConnectionShares];
 }
 
 interface Listener extends Entrance {
@@ -45,13 +48,15 @@ const RETIREMENT_MS = 30_000;
 export class Listeners {
   readonly #context: GatewayContext;
   readonly #bindings: readonly Binding[];
+  readonly #proxyShares: ConnectionShares;
   readonly #log: Logger;
   readonly #byPort = new Map<number, Listener>();
   #open = false;
 
-  constructor(context: GatewayContext, bindings: readonly Binding[], log: Logger) {
+  constructor(context: GatewayContext, bindings: readonly Binding[], proxyShares: ConnectionShares, log: Logger) {
     this.#context = context;
     this.#bindings = bindings;
+    this.#proxyShares = proxyShares;
     this.#log = log;
     setInterval(() => this.#checkDeadlines(), TICK_MS).unref();
     setInterval(() => this.#bindAll(), REBIND_MS).unref();
@@ -77,7 +82,7 @@ export class Listeners {
     for (const [port, rules] of byPort) {
       const listener = this.#byPort.get(port) ?? this.#create(rules);
       listener.rules = rules;
-      listener.server.maxConnections = rules.maxConnections;
+      listener.limits[0].capacity = rules.maxConnections;
       this.#byPort.set(port, listener);
     }
     this.#bindAll();
@@ -94,18 +99,17 @@ export class Listeners {
   }
 
   #create(rules: ListenerRules): Listener {
-    const { port } = rules.config;
+    const own = loggedShares(rules.maxConnections, `port ${rules.config.port}`, this.#log);
+    const limits = [own, this.#proxyShares] as const;
     const listener: Listener = {
       rules,
       context: this.#context,
       downstreams: new Downstreams(),
       connections: new Set(),
-      server: createProxyServer((socket) => receive(listener, socket)),
+      limits,
+      server: createProxyServer(limits, (socket) => receive(listener, socket)),
       binding: undefined,
     };
-    listener.server.on('drop', () =>
-      this.#context.trafficLog.write('warn', { port }, 'refused a connection: too many'),
-    );
     return listener;
   }
 

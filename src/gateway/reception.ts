@@ -65,6 +65,7 @@ class Reception implements WireReader {
   #believe({ origin }: ProxyHeader): void {
     if (!origin || !this.#entrance.rules.addresses.trusted.has(this.#visitor.peerAddress)) return;
     const { address, destinationPort: port } = origin;
+    for (const shares of this.#entrance.limits) shares.attribute(this.#socket, address);
     this.#visitor = { ...this.#visitor, client: { address, port, scheme: port === HTTPS_PORT ? 'https' : 'http' } };
   }
 

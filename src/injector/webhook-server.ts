@@ -1,9 +1,8 @@
-import { once } from 'node:events';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import https from 'node:https';
 import type { AddressInfo } from 'node:net';
-import { joinHostPort } from '../base/address.ts';
 import { InputError, messageOf } from '../base/errors.ts';
+import { boundHttpServer, listen, loggedShares, requestDeadlines } from '../base/listen.ts';
 import type { Logger } from '../base/log.ts';
 import { WEBHOOK_PATHS } from '../kube/injection.ts';
 import { type AdmissionReview, type IngressCheck, reviewInjection, reviewResource } from './admission.ts';
@@ -27,6 +26,8 @@ export interface WebhookServerOptions {
 const MAX_BODY_BYTES = 7 * 1024 * 1024;
 /** For all requests together, since anything in the cluster can connect. */
 const MAX_BUFFERED_BYTES = 64 * 1024 * 1024;
+/** So that no one caller can make the API server's reviews fail. */
+const MAX_BUFFERED_PER_CALLER = 24 * 1024 * 1024;
 const MAX_CONNECTIONS = 1024;
 /** The API server waits no longer. */
 const REQUEST_TIMEOUT_MS = 30_000;
@@ -39,6 +40,7 @@ export class WebhookServer {
   readonly #options: WebhookServerOptions;
   readonly #reviewers: Map<string, (review: unknown) => AdmissionReview>;
   readonly #server: https.Server;
+  readonly #bufferedBy = new Map<string, number>();
   #cert = '';
   #bufferedBytes = 0;
 
@@ -50,25 +52,19 @@ export class WebhookServer {
     ]);
     const limits = {
       handshakeTimeout: REQUEST_TIMEOUT_MS,
-      headersTimeout: REQUEST_TIMEOUT_MS,
-      requestTimeout: REQUEST_TIMEOUT_MS,
+      ...requestDeadlines(REQUEST_TIMEOUT_MS),
       keepAliveTimeout: IDLE_TIMEOUT_MS,
     };
     this.#server = https.createServer(limits, (request, response) => this.#receive(request, response));
-    this.#server.maxConnections = MAX_CONNECTIONS;
+    boundHttpServer(this.#server, loggedShares(MAX_CONNECTIONS, 'webhook port', options.log));
     this.#server.setTimeout(IDLE_TIMEOUT_MS);
     this.#server.prependListener('connection', () => this.#refreshCertificate());
-    this.#server.on('error', (error) => options.log.warn({ reason: error.message }, 'the webhook listener failed'));
   }
 
   /** Resolves to the port. */
   async listen(): Promise<number> {
-    const { address, port } = this.#options;
-    try {
-      await once(this.#server.listen(port, address), 'listening');
-    } catch (error) {
-      throw new InputError(`cannot serve the webhooks on ${joinHostPort(address ?? '', port)}: ${messageOf(error)}`);
-    }
+    const { address, port, log } = this.#options;
+    await listen(this.#server, address, port, log);
     return (this.#server.address() as AddressInfo).port;
   }
 
@@ -91,6 +87,15 @@ export class WebhookServer {
     }
   }
 
+  /** Returns whether what is buffered is still within its limits. */
+  #count(caller: string, bytes: number): boolean {
+    const own = (this.#bufferedBy.get(caller) ?? 0) + bytes;
+    if (own > 0) this.#bufferedBy.set(caller, own);
+    else this.#bufferedBy.delete(caller);
+    this.#bufferedBytes += bytes;
+    return own <= MAX_BUFFERED_PER_CALLER && this.#bufferedBytes <= MAX_BUFFERED_BYTES;
+  }
+
   #receive(request: IncomingMessage, response: ServerResponse): void {
     const refuse = (status: number, reason: string): void => {
       response.writeHead(status, { 'content-type': 'text/plain', connection: 'close' }).end(`${reason}\n`);
@@ -101,14 +106,14 @@ export class WebhookServer {
 
     const chunks: Buffer[] = [];
     let bytes = 0;
-    response.on('close', () => (this.#bufferedBytes -= bytes));
+    const caller = request.socket.remoteAddress ?? '';
+    response.on('close', () => this.#count(caller, -bytes));
     request.on('data', (chunk: Buffer) => {
       if (response.headersSent || response.destroyed) return;
       if (bytes + chunk.length > MAX_BODY_BYTES) return refuse(413, 'the review is too large');
-      if (this.#bufferedBytes + chunk.length > MAX_BUFFERED_BYTES) return refuse(503, 'too many reviews are under way');
-      chunks.push(chunk);
       bytes += chunk.length;
-      this.#bufferedBytes += chunk.length;
+      if (!this.#count(caller, chunk.length)) return refuse(503, 'too many reviews are under way');
+      chunks.push(chunk);
     });
     request.on('end', () => {
       if (response.headersSent) return;

@@ -1,7 +1,7 @@
 import type { Peer } from '#proto/common';
 import type { MeshSettings } from '#proto/proxy';
 import type { Catalog } from '../proxy/control/catalog.ts';
-import type { BudgetedLog } from '../proxy/telemetry/log-budget.ts';
+import type { BudgetedLog } from '../base/log-budget.ts';
 import type { Observer } from '../proxy/telemetry/records.ts';
 import type { Network } from '../proxy/upstream/network.ts';
 import type { Services } from '../proxy/upstream/services.ts';

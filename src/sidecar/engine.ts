@@ -4,7 +4,7 @@ import { Catalog } from '../proxy/control/catalog.ts';
 import type { DiscoveryUpdate } from '../proxy/control/discovery.ts';
 import type { DaemonParts, ProxyEngine } from '../proxy/daemon/daemon.ts';
 import { Membership } from '../proxy/daemon/membership.ts';
-import { BudgetedLog } from '../proxy/telemetry/log-budget.ts';
+import { BudgetedLog } from '../base/log-budget.ts';
 import type { SidecarContext } from './context.ts';
 import { Inbound } from './inbound/inbound.ts';
 import { Outbound } from './outbound/outbound.ts';

@@ -1,8 +1,9 @@
 // A sidecar from start to stop: certificate, configuration, listeners, and the drain.
 import type { Server, Socket } from 'node:net';
+import { listen } from '../base/listen.ts';
 import type { Logger } from '../base/log.ts';
 import { Daemon } from '../proxy/daemon/daemon.ts';
-import { closeAll, createProxyServer, listen } from '../proxy/daemon/listeners.ts';
+import { closeAll, createProxyServer } from '../proxy/daemon/listeners.ts';
 import { metricsRoute } from '../proxy/daemon/metrics-route.ts';
 import type { StatusRoute } from '../proxy/daemon/status-server.ts';
 import type { TelemetryOptions } from '../proxy/telemetry/telemetry.ts';
@@ -41,7 +42,9 @@ export class Sidecar {
     const host = placement.originalDestination ? undefined : placement.address;
     const engine = await this.#daemon.start(host, placement.portOffset, this.#statusRoutes());
     const open = (hosts: (string | undefined)[], port: number, accept: (socket: Socket) => void): Promise<Server[]> =>
-      Promise.all(hosts.map((each) => listen(createProxyServer(accept), each, port, log)));
+      Promise.all(
+        hosts.map((each) => listen(createProxyServer([this.#daemon.parts.connections], accept), each, port, log)),
+      );
     // Packet rules send the application's connections to loopback, where no other pod can reach the listener.
     const outboundHosts = host ? [host] : ['127.0.0.1', '::1'].filter(ownAddresses(placement));
     this.#inboundServers = await open([host], portOf(placement, 'inbound'), (socket) => engine.inbound.accept(socket));

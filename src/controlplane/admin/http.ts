@@ -3,7 +3,7 @@ import http from 'node:http';
 import { type AddressInfo, isIP } from 'node:net';
 import { canonicalAddress, isLoopback4, splitHostPort } from '../../base/address.ts';
 import { InputError, messageOf } from '../../base/errors.ts';
-import { listen } from '../../base/listen.ts';
+import { boundHttpServer, listen, loggedShares, requestDeadlines } from '../../base/listen.ts';
 import type { Logger } from '../../base/log.ts';
 
 export interface Page {
@@ -102,7 +102,7 @@ async function answer(request: http.IncomingMessage, response: http.ServerRespon
 }
 
 export async function startSite(site: SiteOptions): Promise<{ port: number; close(): void }> {
-  const server = http.createServer({ requestTimeout: REQUEST_TIMEOUT_MS }, (request, response) => {
+  const server = http.createServer(requestDeadlines(REQUEST_TIMEOUT_MS), (request, response) => {
     void answer(request, response, site).then(({ status = 200, type = 'text/plain; charset=utf-8', body }) => {
       response.writeHead(status, { ...HEADERS, 'content-type': type });
       if (typeof body !== 'function') response.end(body);
@@ -110,8 +110,7 @@ export async function startSite(site: SiteOptions): Promise<{ port: number; clos
       else body(response);
     });
   });
-  server.maxConnections = MAX_CONNECTIONS;
-  await listen(server, site.address, site.port);
-  server.on('error', (error) => site.log.error({ cause: error.message }, 'cannot accept a connection'));
+  boundHttpServer(server, loggedShares(MAX_CONNECTIONS, 'admin port', site.log));
+  await listen(server, site.address, site.port, site.log);
   return { port: (server.address() as AddressInfo).port, close: () => server.close().closeAllConnections() };
 }

@@ -3,7 +3,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import https from 'node:https';
 import { joinHostPort } from '../../base/address.ts';
 import { messageOf } from '../../base/errors.ts';
-import { listen } from '../../base/listen.ts';
+import { boundHttpServer, listen, loggedShares, requestDeadlines } from '../../base/listen.ts';
 import type { Logger } from '../../base/log.ts';
 import { PORTS } from '../../base/ports.ts';
 import type { PeerKind } from '../../resources/kinds/peers.ts';
@@ -86,14 +86,14 @@ async function answer(
 export async function startMetadataServer(options: MetadataServerOptions): Promise<{ close(): void }> {
   const { address, mesh, authority, hosting, log } = options;
   const api = new ClusterApi(mesh);
-  const limits = { handshakeTimeout: TIMEOUT_MS, requestTimeout: TIMEOUT_MS, connectionsCheckingInterval: TIMEOUT_MS };
+  const limits = { handshakeTimeout: TIMEOUT_MS, ...requestDeadlines(TIMEOUT_MS) };
   const server = https.createServer(limits, (request, response) => {
     answer(request, response, api, options).catch((error: unknown) => {
       log.error({ cause: messageOf(error) }, 'cannot answer a peer');
       response.destroy();
     });
   });
-  server.maxConnections = MAX_CONNECTIONS;
+  boundHttpServer(server, loggedShares(MAX_CONNECTIONS, 'metadata port', log));
   server.setTimeout(IDLE_TIMEOUT_MS);
 
   let named: string | undefined;
@@ -106,10 +106,9 @@ export async function startMetadataServer(options: MetadataServerOptions): Promi
     if (hosts.length > 0)
       stopRenewing = keepServingCertificate(authority, hosts, log, (context) => server.setSecureContext(context));
   };
-  await listen(server, address, PORTS.metadata);
+  await listen(server, address, PORTS.metadata, log);
   certify();
   hosting.onAddressChange?.(certify);
-  server.on('error', (error: Error) => log.error({ cause: error.message }, 'cannot accept a connection'));
   return {
     close() {
       stopRenewing?.();

@@ -4,7 +4,7 @@ import type { Certificate } from '#proto/gateway';
 import { messageOf } from '../../base/errors.ts';
 import { Issuer, createRoot } from '../../pki/issuer.ts';
 import { generateKey, privateKeyPem } from '../../pki/keys.ts';
-import type { BudgetedLog } from '../../proxy/telemetry/log-budget.ts';
+import type { BudgetedLog } from '../../base/log-budget.ts';
 import { TlsAcceptor } from '../../proxy/transport/tls-acceptor.ts';
 import type { TlsSettings } from './settings.ts';
 

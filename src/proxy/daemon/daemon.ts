@@ -1,14 +1,16 @@
 // What every proxy does from start to stop: its certificate, its configuration, its status ports and the drain.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ProxyConfig } from '#proto/proxy';
+import type { ConnectionShares } from '../../base/connection-shares.ts';
 import { PROXY_KEY } from '../../base/discovery-keys.ts';
+import { listen } from '../../base/listen.ts';
 import type { Logger } from '../../base/log.ts';
 import { PORTS } from '../../base/ports.ts';
 import { DiscoveryClient, type DiscoveryUpdate } from '../control/discovery.ts';
 import { IdentityClient, type IdentityOptions } from '../control/identity.ts';
 import { Telemetry, type TelemetryOptions } from '../telemetry/telemetry.ts';
-import { listen } from './listeners.ts';
 import type { Membership } from './membership.ts';
+import { guardedShares } from './overload.ts';
 import { type StatusRoute, createStatusServer } from './status-server.ts';
 
 /** Istio's default. Requests and streams that outlast it are cut. */
@@ -18,6 +20,8 @@ export interface DaemonParts {
   readonly identity: IdentityClient;
   readonly discovery: DiscoveryClient;
   readonly telemetry: Telemetry;
+  /** Of all the ports that carry traffic. */
+  readonly connections: ConnectionShares;
   readonly log: Logger;
 }
 
@@ -56,7 +60,7 @@ export class Daemon<E extends ProxyEngine> {
     });
     identity.onRenew(() => this.engine?.membership.onNewCertificate());
     identity.onRenew(({ expiresAt }) => (telemetry.certificateExpiresAt = expiresAt));
-    this.parts = { identity, discovery, telemetry, log };
+    this.parts = { identity, discovery, telemetry, connections: guardedShares(log), log };
     this.#createEngine = createEngine;
   }
 
@@ -68,8 +72,8 @@ export class Daemon<E extends ProxyEngine> {
     const { identity, discovery, log } = this.parts;
     const readiness: StatusRoute = (path) =>
       path === '/healthz/ready' ? { status: this.ready ? 200 : 503 } : undefined;
-    await listen(createStatusServer([readiness]), host, PORTS.health + portOffset, log);
-    await listen(createStatusServer([readiness, ...statusRoutes]), host, PORTS.status + portOffset, log);
+    await listen(createStatusServer([readiness], log), host, PORTS.health + portOffset, log);
+    await listen(createStatusServer([readiness, ...statusRoutes], log), host, PORTS.status + portOffset, log);
     await identity.start();
     return new Promise<E>((resolve) => {
       this.#onLoaded = resolve;

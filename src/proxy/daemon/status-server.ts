@@ -1,6 +1,8 @@
 // A proxy's plain HTTP ports. Anyone who can reach the workload can reach them, so they change nothing that lasts.
 import { type IncomingMessage, type Server, createServer } from 'node:http';
 import { pipeline } from 'node:stream/promises';
+import { boundHttpServer, loggedShares, requestDeadlines } from '../../base/listen.ts';
+import type { Logger } from '../../base/log.ts';
 
 export interface StatusReply {
   status: number;
@@ -16,7 +18,7 @@ export type StatusRoute = (path: string, request: IncomingMessage) => StatusRepl
 const REQUEST_TIMEOUT_MS = 10_000;
 const MAX_CONNECTIONS = 256;
 
-export function createStatusServer(routes: StatusRoute[]): Server {
+export function createStatusServer(routes: StatusRoute[], log: Logger): Server {
   const answer = async (request: IncomingMessage): Promise<StatusReply> => {
     if (request.method !== 'GET' && request.method !== 'HEAD') return { status: 405 };
     const [path = ''] = (request.url ?? '').split('?');
@@ -26,18 +28,14 @@ export function createStatusServer(routes: StatusRoute[]): Server {
     }
     return { status: 404 };
   };
-  const server = createServer(
-    { requestTimeout: REQUEST_TIMEOUT_MS, headersTimeout: REQUEST_TIMEOUT_MS },
-    (request, response) => {
-      void answer(request)
-        .catch((): StatusReply => ({ status: 500 }))
-        .then(({ status, body, stream, contentType = 'text/plain' }) => {
-          response.writeHead(status, { 'content-type': contentType });
-          if (stream) pipeline(stream, response.setTimeout(REQUEST_TIMEOUT_MS)).catch(() => {});
-          else response.end(body);
-        });
-    },
-  );
-  server.maxConnections = MAX_CONNECTIONS;
-  return server;
+  const server = createServer(requestDeadlines(REQUEST_TIMEOUT_MS), (request, response) => {
+    void answer(request)
+      .catch((): StatusReply => ({ status: 500 }))
+      .then(({ status, body, stream, contentType = 'text/plain' }) => {
+        response.writeHead(status, { 'content-type': contentType });
+        if (stream) pipeline(stream, response.setTimeout(REQUEST_TIMEOUT_MS)).catch(() => {});
+        else response.end(body);
+      });
+  });
+  return boundHttpServer(server, loggedShares(MAX_CONNECTIONS, 'status port', log));
 }

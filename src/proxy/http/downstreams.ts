@@ -1,4 +1,5 @@
 // The HTTP connections that a listener serves, of either version.
+import { weigh } from '../daemon/overload.ts';
 import { type ConnectHandler, Http1Server } from '../http1/server.ts';
 import { Http2Server } from '../http2/server.ts';
 import type {
@@ -51,6 +52,7 @@ export class Downstreams {
       opening.kind === 'http2'
         ? new Http2Server(wire, acceptor, settings)
         : new Http1Server(wire, acceptor, settings, listener.onConnect);
+    if (connection instanceof Http2Server) weigh(wire.tcp, connection);
     this.#open.add(connection);
     if (this.#stopping) connection.drain();
     wire.handOver(connection, bytes);

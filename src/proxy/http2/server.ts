@@ -44,6 +44,10 @@ export class Http2Server extends Http2Connection<ServerStream> implements Server
     this.#watchHead();
   }
 
+  get openStreams(): number {
+    return this.streams.size;
+  }
+
   /** In two steps (RFC 9113 §6.8), so that a request already on its way is still served. */
   drain(): void {
     if (this.#phase !== 'serving' || this.closing) return;

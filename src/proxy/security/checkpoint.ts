@@ -3,7 +3,7 @@ import { type ConnectionAuthorizer, type Decision, describeDecision } from '../.
 import type { ConnectionFacts } from '../../policy/authorization/subject.ts';
 import type { InboundPolicy } from '../../policy/inbound.ts';
 import type { RequestHead } from '../message.ts';
-import type { BudgetedLog } from '../telemetry/log-budget.ts';
+import type { BudgetedLog } from '../../base/log-budget.ts';
 import type { TrafficRecord } from '../telemetry/records.ts';
 
 export class Checkpoint {

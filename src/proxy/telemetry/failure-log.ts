@@ -1,4 +1,4 @@
-import type { BudgetedLog } from './log-budget.ts';
+import type { BudgetedLog } from '../../base/log-budget.ts';
 import { Flag, type RequestRecord, type TrafficRecord, formatFlags } from './records.ts';
 
 /** Callers are told little of these, so the cause goes in the log. */

@@ -11,7 +11,7 @@ import type { Services } from '../upstream/services.ts';
 import { AccessLogs } from './access-log.ts';
 import { ejectedEndpoints, takeTraffic } from './aggregates.ts';
 import { FailureLog } from './failure-log.ts';
-import { BudgetedLog } from './log-budget.ts';
+import { BudgetedLog } from '../../base/log-budget.ts';
 import { Masking } from './masking.ts';
 import { readApplicationMetrics } from './metrics/application-metrics.ts';
 import { expose, single, trafficFamilies } from './metrics/exposition.ts';

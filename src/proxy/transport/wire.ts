@@ -42,9 +42,9 @@ export class Wire {
   output: Buffer = NO_CHUNK;
   /** The peer has finished writing. */
   peerEnded = false;
+  readonly tcp: Socket;
 
   readonly #socket: Socket;
-  readonly #tcp: Socket;
   #used = 0;
   #unconfirmed = 0;
   #owesDrain = false;
@@ -56,7 +56,7 @@ export class Wire {
   /** `socket` is connected and allows half-open use. If it is a TLS socket, `tcp` is the one underneath. */
   constructor(socket: Socket, tcp: Socket = socket) {
     this.#socket = socket;
-    this.#tcp = tcp;
+    this.tcp = tcp;
     socket.on('error', (error) => (this.#error ??= error));
     socket.on('end', () => {
       if (this.#closing) return;
@@ -119,9 +119,14 @@ export class Wire {
     this.output = NO_CHUNK;
     this.#used = 0;
     if (!this.#writable) return returnChunk(chunk);
-    const sent = this.#socket === this.#tcp ? writeDirectly(this.#socket, chunk, size) : 0;
+    const sent = this.#socket === this.tcp ? writeDirectly(this.#socket, chunk, size) : 0;
     if (sent === size) return returnChunk(chunk);
     this.#unconfirmed += size;
+    if (this.#unconfirmed > size && size < chunk.length / 2) {
+      // Behind a reader that has stalled, a trickle of small writes would otherwise hold a whole chunk each.
+      this.#socket.write(chunk.toString('latin1', sent, size), 'latin1', () => this.#onConfirmed(size));
+      return returnChunk(chunk);
+    }
     this.#socket.write(chunk.subarray(sent, size), (error) => {
       // After an error the system may still hold the chunk.
       if (!error) returnChunk(chunk);
@@ -176,7 +181,7 @@ export class Wire {
     this.flush();
     // A socket that is shutting down cannot be reset, and a Unix socket has no address and no reset.
     const shuttingDown = this.#socket.writableEnded && !this.#socket.writableFinished;
-    if (!this.#socket.destroyed && !shuttingDown && this.#tcp.localPort !== undefined) this.#tcp.resetAndDestroy();
+    if (!this.#socket.destroyed && !shuttingDown && this.tcp.localPort !== undefined) this.tcp.resetAndDestroy();
     this.destroy();
   }
 

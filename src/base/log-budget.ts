@@ -1,4 +1,4 @@
-import type { Logger } from '../../base/log.ts';
+import type { Logger } from './log.ts';
 
 const LINES_PER_SECOND = 100;
 

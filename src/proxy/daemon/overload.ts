@@ -1,0 +1,82 @@
+// Each connection and each request is bounded, but their product is more than any machine has. So a proxy takes only
+// the connections that it can afford, and when memory runs short it cuts off its heaviest callers rather than die.
+import type { Socket } from 'node:net';
+import { getHeapStatistics, setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
+import { descriptorLimit, memoryLimit } from '../../base/allotment.ts';
+import { type ConnectionShares, evict } from '../../base/connection-shares.ts';
+import { loggedShares } from '../../base/listen.ts';
+import type { Logger } from '../../base/log.ts';
+
+/** Each may need another towards its server, and the rest are for everything else. */
+const DESCRIPTORS_PERCENT = 40;
+/** What a quiet TLS connection takes, with room to spare. V8 sees little of it. */
+const BYTES_PER_CONNECTION = 64 * 1024;
+/** Objects and buffers may take this much of the memory limit, and of V8's limit on the heap. */
+const MEMORY_PERCENT = 50;
+const HEAP_PERCENT = 60;
+const CHECK_MS = 200;
+/** Of all connections and streams, at each check that finds too little memory. */
+const SHED_PERCENT = 25;
+
+interface Multiplexed {
+  readonly openStreams: number;
+}
+
+const multiplexed = new WeakMap<Socket, Multiplexed>();
+
+/** Makes a connection count once more for each of its streams. */
+export function weigh(socket: Socket, connection: Multiplexed): void {
+  multiplexed.set(socket, connection);
+}
+
+const percentOf = (whole: number, percent: number): number => Math.ceil((whole * percent) / 100);
+const weightOf = (socket: Socket): number => 1 + (multiplexed.get(socket)?.openStreams ?? 0);
+const totalWeight = (sockets: Socket[]): number => sockets.reduce((sum, socket) => sum + weightOf(socket), 0);
+
+function heldBytes(): number {
+  const heap = getHeapStatistics();
+  return heap.used_heap_size + heap.external_memory;
+}
+
+let collect: (() => void) | undefined;
+
+function collectGarbage(): void {
+  if (!collect) setFlagsFromString('--expose-gc');
+  collect ??= runInNewContext('gc') as () => void;
+  collect();
+}
+
+/** The heaviest source first, and of its connections the heaviest, then the newest. */
+function shed(shares: ConnectionShares, log: Logger): void {
+  const sources = shares.bySource().map((sockets) => ({ sockets, weight: totalWeight(sockets) }));
+  sources.sort((a, b) => b.weight - a.weight);
+  const total = sources.reduce((sum, { weight }) => sum + weight, 0);
+  const inTurn = sources.flatMap(({ sockets }) => sockets.sort((a, b) => weightOf(b) - weightOf(a)));
+  const address = inTurn[0]?.remoteAddress;
+  let due = percentOf(total, SHED_PERCENT);
+  let closed = 0;
+  for (const socket of inTurn) {
+    if (due <= 0) break;
+    due -= weightOf(socket);
+    evict(socket);
+    closed++;
+  }
+  log.warn({ closed, address }, 'closed connections: memory is short');
+}
+
+/** The limit on all the connections that a proxy carries traffic on. */
+export function guardedShares(log: Logger): ConnectionShares {
+  const memory = memoryLimit();
+  const capacity = Math.min(percentOf(descriptorLimit(), DESCRIPTORS_PERCENT), memory / BYTES_PER_CONNECTION);
+  const shares = loggedShares(capacity, 'proxy', log);
+  const heapLimit = getHeapStatistics().heap_size_limit;
+  const budget = Math.min(percentOf(memory, MEMORY_PERCENT), percentOf(heapLimit, HEAP_PERCENT));
+  setInterval(() => {
+    if (shares.size === 0 || heldBytes() < budget) return;
+    // Nobody is cut off for the sake of garbage.
+    collectGarbage();
+    if (heldBytes() >= budget) shed(shares, log);
+  }, CHECK_MS).unref();
+  return shares;
+}
