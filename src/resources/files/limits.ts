@@ -1,4 +1,4 @@
-/** What one file may cost. docs/resources.md states the same numbers. */
+/** What one file may cost. docs/limits.md states the same numbers. */
 export const LIMITS = {
   fileMebibytes: 16,
   /** Words, punctuation and runs of white space, in one document. The parser holds them all at once. */

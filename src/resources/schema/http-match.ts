@@ -8,14 +8,16 @@ import { ruled } from './notes.ts';
 import { either } from './rules.ts';
 
 const MAX_REGEX_BYTES = 1024;
+/** Istio's bound. A match takes time in proportion to it, and counted repeats make it huge in a few bytes. */
+const MAX_REGEX_INSTRUCTIONS = 32_768;
 const PSEUDO_HEADERS = [':method', ':scheme', ':authority', ':path', ':status'];
 
 export const regexProblem: TextCheck = (pattern) => {
   if (pattern === '') return 'a regex must not be empty';
   if (Buffer.byteLength(pattern) > MAX_REGEX_BYTES) return `a regex may have at most ${MAX_REGEX_BYTES} bytes`;
   try {
-    RE2JS.compile(pattern);
-    return undefined;
+    if (RE2JS.compile(pattern).programSize() <= MAX_REGEX_INSTRUCTIONS) return undefined;
+    return `a regex may compile to at most ${MAX_REGEX_INSTRUCTIONS} instructions; use fewer counted repeats`;
   } catch (error) {
     return `is not a valid RE2 regex: ${messageOf(error).replace('error parsing regexp: ', '')}`;
   }
