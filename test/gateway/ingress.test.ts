@@ -112,7 +112,7 @@ mesh.add(
     'client-header-timeout': '1',
     'client-body-timeout': '1',
   }),
-  ingress('behind', {}, undefined, { ingressClassName: 'balanced' }),
+  ingress('behind', { affinity: 'cookie' }, undefined, { ingressClassName: 'balanced' }),
   ingress('guarded', { ...authUrl, 'auth-response-headers': 'X-User' }, undefined, { ingressClassName: 'balanced' }),
 );
 
@@ -346,6 +346,19 @@ test('a PROXY header and forwarded headers count only from trusted proxies', asy
   assert.equal(await throughBalancer(from('10.1.1.1'), chain, '127.0.0.9'), 'http 127.0.0.9');
   assert.equal(await throughBalancer(''), undefined);
   assert.equal(await statusOf('behind'), 404);
+});
+
+test('an affinity cookie is Secure when a trusted proxy says that the client used https', async () => {
+  const cookieFor = async (preamble: string, fields = '', localAddress = '127.0.0.1') => {
+    const client = new RawClient(connect({ host: balanced, port: PORT, localAddress }));
+    const reply = await client.send(`${preamble}\r\nGET / HTTP/1.0\r\nHost: behind.test\r\n${fields}\r\n`).rest();
+    return /^set-cookie: INGRESSCOOKIE=[^;]+; (.*)/im.exec(reply)?.[1];
+  };
+  const https = 'X-Forwarded-Proto: https\r\n';
+  assert.equal(await cookieFor('PROXY UNKNOWN', https), 'Path=/; HttpOnly; Secure');
+  assert.equal(await cookieFor('PROXY TCP4 192.0.2.7 10.0.0.1 50000 443'), 'Path=/; HttpOnly; Secure');
+  assert.equal(await cookieFor('PROXY UNKNOWN'), 'Path=/; HttpOnly');
+  assert.equal(await cookieFor('PROXY UNKNOWN', https, '127.0.0.9'), 'Path=/; HttpOnly');
 });
 
 test('forwarded headers neither change the host that a login is asked about, nor bring HSTS', async () => {
