@@ -98,6 +98,8 @@ export interface UpstreamFailure {
    */
   kind: 'connect' | 'overflow' | 'refused' | 'stale' | 'closed' | 'reset' | 'protocol';
   detail: string;
+  /** A new connection was closed or reset before any byte of a reply, as by a server that is full or going away. */
+  turnedAway?: boolean;
 }
 
 /** Takes the requests of one downstream connection. */

@@ -1,6 +1,9 @@
 // HTTP/1 on the wire, through a pair of sidecars, with hand-written bytes on both sides.
 import assert from 'node:assert/strict';
+import { once } from 'node:events';
+import http from 'node:http';
 import net from 'node:net';
+import { text as readText } from 'node:stream/consumers';
 import { after, before, test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { eventually } from '../support/eventually.ts';
@@ -201,6 +204,42 @@ test('a caller that leaves is noticed by the application', async (t) => {
     connection.socket.destroy();
     await eventually(() => assert.deepEqual(seen, ['request', 'close']));
   }
+});
+
+test('a caller that half-closes gets the whole reply, however slow; one that closes in its middle is noticed', async (t) => {
+  t.after(() => (echo!.handler = describeRequest));
+  const closed: unknown[] = [];
+  echo!.handler = (req, res) => {
+    res.on('close', () => closed.push(req.url));
+    if (req.url !== '/late') res.write('first ');
+    if (req.url !== '/left') setTimeout(() => res.end('last'), 1700);
+  };
+  const bodyOf = async (path: string) => {
+    const sent = http.get({ host: client.address, port: 15001, path, headers: { host: 'echo' }, agent: false });
+    sent.on('finish', () => sent.socket?.end());
+    const [response] = await once(sent, 'response');
+    return readText(response);
+  };
+  const leaving = (await proxy()).send('GET /left HTTP/1.1\r\nHost: echo\r\n\r\n');
+  await leaving.until(/first \r\n/);
+  leaving.socket.destroy();
+  assert.deepEqual(await Promise.all([bodyOf('/late'), bodyOf('/paused')]), ['last', 'first last']);
+  await eventually(() => assert.ok(closed.includes('/left')));
+});
+
+test('an idempotent request whose new connection is closed unanswered is sent once more, and a POST is not', async () => {
+  let arrivals = 0;
+  const outcome = async (method: string, drops: number) => {
+    arrivals = 0;
+    script = (socket) => socket.end(++arrivals > drops ? 'HTTP/1.1 204 X\r\nConnection: close\r\n\r\n' : '');
+    const { status } = await client.call('http://raw/', { method });
+    return [status, arrivals];
+  };
+  // Uses up any idle connection.
+  await outcome('GET', 0);
+  assert.deepEqual(await outcome('GET', 1), [204, 2]);
+  assert.deepEqual(await outcome('GET', 9), [503, 2]);
+  assert.deepEqual(await outcome('POST', 1), [503, 1]);
 });
 
 test('a request sent one byte at a time arrives', async () => {

@@ -19,7 +19,7 @@ import { takeFailureHeader } from './failure-header.ts';
 import { httpStatusFromGrpc, readGrpcStatus } from './grpc.ts';
 import { NO_HEALTHY_UPSTREAM, type Refusal, TIMEOUT, upstreamFailed } from './refusals.ts';
 import type { RequestBody } from './request-body.ts';
-import { type RetryRules, isSafeToReplay } from './retry-rules.ts';
+import { type RetryRules, isIdempotent, isSafeToReplay } from './retry-rules.ts';
 
 /** Replays that need no policy. More in a row mean that the server is not merely closing idle connections. */
 const MAX_SAFE_REPLAYS = 3;
@@ -73,6 +73,7 @@ export class Forwarding implements Waiter, ResponseHandler {
   #tried: Host[] | undefined;
   #retries = 0;
   #replays = 0;
+  #wasTurnedAway = false;
   #holdsRetrySlot = false;
   #responding = false;
   #deadline: Alarm | undefined;
@@ -166,7 +167,8 @@ export class Forwarding implements Waiter, ResponseHandler {
     if (!this.#responding) {
       if (this.#replay(failure)) return;
       if (this.#host) this.#cluster.endpoints.reportLocalFailure(this.#host);
-      if (this.#patience.retry.coversFailure(failure.kind) && this.#retry(failure.kind)) return;
+      const covered = this.#patience.retry.coversFailure(failure.kind);
+      if (covered ? this.#retry(failure.kind) : failure.turnedAway && this.#knockAgain()) return;
     }
     this.#giveUp(upstreamFailed(failure));
   }
@@ -214,6 +216,16 @@ export class Forwarding implements Waiter, ResponseHandler {
     this.wantsNewConnection = kind === 'stale';
     if (!isSafeToReplay(kind, head.method) || body?.replayable === false) return false;
     if (this.#replays++ === MAX_SAFE_REPLAYS) return false;
+    this.#tryAgainIn(0);
+    return true;
+  }
+
+  /** Only once, and the endpoint is blamed all the same: it may be this very request that makes servers die. */
+  #knockAgain(): boolean {
+    const { head, body } = this.#requester;
+    if (this.#wasTurnedAway || !isIdempotent(head.method) || body?.replayable === false) return false;
+    this.#wasTurnedAway = true;
+    if (this.#host) (this.#tried ??= []).push(this.#host);
     this.#tryAgainIn(0);
     return true;
   }

@@ -18,9 +18,11 @@ const GRPC_CONDITIONS: Record<string, number> = {
 const UNREPEATABLE_METHODS = new Set(['POST', 'PATCH', 'LOCK']);
 const IDEMPOTENT_METHODS = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE']);
 
+export const isIdempotent = (method: string): boolean => IDEMPOTENT_METHODS.has(method);
+
 /** Whether sending again is safe whatever the policy says: the request did not arrive, or may arrive twice. */
 export function isSafeToReplay(kind: UpstreamFailure['kind'], method: string): boolean {
-  return kind === 'refused' || (kind === 'stale' && IDEMPOTENT_METHODS.has(method));
+  return kind === 'refused' || (kind === 'stale' && isIdempotent(method));
 }
 
 /** Which outcomes of a try a route's policy retries. */

@@ -216,11 +216,13 @@ export class Http1Client implements ClientConnection, WireReader, MessageListene
   }
 
   #fail(kind: UpstreamFailure['kind'], detail: string): void {
-    const stale = this.#stream?.answered === false && this.#hasIdled;
+    const unanswered = this.#stream?.answered === false;
     const handler = this.#detach();
     this.#parser.hold();
     this.drain();
-    handler?.onUpstreamFailure({ kind: stale ? 'stale' : kind, detail });
+    handler?.onUpstreamFailure(
+      unanswered && this.#hasIdled ? { kind: 'stale', detail } : { kind, detail, turnedAway: unanswered },
+    );
   }
 
   #detach(): ResponseHandler | undefined {

@@ -6,6 +6,7 @@ import {
   type BodyCoding,
   CLOSE_LINE,
   KEEP_ALIVE_LINE,
+  STATUS_LINE_START,
   UPGRADE_LINES,
   writeBody,
   writeBodyEnd,
@@ -35,6 +36,7 @@ export class ServerStream implements Downstream {
   readonly #http10: boolean;
   #awaitsContinue: boolean;
   #coding: BodyCoding = 'none';
+  #unsentStart = STATUS_LINE_START;
 
   constructor(wire: Wire, host: StreamHost, request: ParsedRequest) {
     this.#wire = wire;
@@ -49,7 +51,8 @@ export class ServerStream implements Downstream {
   inform(head: ResponseHead): void {
     if (this.over || this.responseStarted || this.#http10) return;
     if (head.status === 100) this.#awaitsContinue = false;
-    writeResponseHead(this.#wire, head, 'none', '');
+    writeResponseHead(this.#wire, head, 'none', '', this.#unsentStart);
+    this.#unsentStart = STATUS_LINE_START;
   }
 
   respond(head: ResponseHead): void {
@@ -61,7 +64,7 @@ export class ServerStream implements Downstream {
     if (this.#coding === 'raw' || bodyInDoubt || this.#host.draining) this.keepAlive = false;
     const upgraded = head.status === 101;
     const lines = upgraded ? UPGRADE_LINES : !this.keepAlive ? CLOSE_LINE : this.#http10 ? KEEP_ALIVE_LINE : '';
-    writeResponseHead(this.#wire, head, this.#coding, lines);
+    writeResponseHead(this.#wire, head, this.#coding, lines, this.#unsentStart);
     if (head.ended) return this.#finish();
     if (upgraded) this.#host.onUpgrade();
     this.#host.onResponseProgress();
@@ -94,6 +97,16 @@ export class ServerStream implements Downstream {
 
   resume(): void {
     if (!this.over && !this.requestEnded) this.#wire.resume();
+  }
+
+  /** Sends a byte that is right whatever follows, if there is one: the status line's next, or a chunk size's leading zero. */
+  sendAhead(): void {
+    if (!this.responseStarted) {
+      this.#wire.writeText(this.#unsentStart.charAt(0));
+      this.#unsentStart = this.#unsentStart.slice(1);
+    } else if (this.#coding === 'chunked') {
+      this.#wire.writeText('0');
+    }
   }
 
   /** Ends the stream without a word to its handler, which it returns. */

@@ -2,6 +2,7 @@
 import { Alarm } from '../../base/alarm.ts';
 import type { Headers } from '../../base/headers.ts';
 import type { RequestAcceptor, ServerConnection, ServerSettings } from '../message.ts';
+import { isDisconnected } from '../transport/resets.ts';
 import type { Wire, WireReader } from '../transport/wire.ts';
 import { parseRequestHead } from './heads.ts';
 import { type MessageListener, MessageParser, UNTIL_CLOSE } from './parser.ts';
@@ -12,11 +13,13 @@ import { refuseAndClose } from './writer.ts';
 /** Takes over a connection after its CONNECT request, and answers that. `early` is what followed the request. */
 export type ConnectHandler = (authority: string, wire: Wire, early: Buffer) => void;
 
-/**
- * A FIN after a request means either "that is all" or "I gave up", and only a write can tell them apart. The caller
- * counts as gone once its response has been silent for this long.
- */
-const HALF_CLOSE_SILENCE_MS = 1000;
+// A FIN after a request means either "that is all" or "I gave up". Only a write tells them apart, by drawing a reset
+// from a caller that has gone. So while the response is silent, a few of its bytes are sent ahead.
+const HALF_CLOSE_CHECK_MS = 500;
+/** A proxy in between may need more than one to pass the reset on. */
+const HALF_CLOSE_PROBES = 3;
+/** For a caller that leaves after the probes, or where none could be sent. */
+const HALF_CLOSE_SILENCE_MS = 5 * 60_000;
 /** While draining, a busy caller is told to close with its next response, which races with nothing. */
 const DRAINING_IDLE_MS = 500;
 
@@ -37,6 +40,8 @@ export class Http1Server implements ServerConnection, WireReader, MessageListene
   #parsing = false;
   #headDeadlineSet = false;
   #peerEnded = false;
+  /** Since the response to a caller that has sent its FIN last moved. */
+  #silentChecks = 0;
 
   constructor(wire: Wire, acceptor: RequestAcceptor, settings: ServerSettings, onConnect?: ConnectHandler) {
     this.#wire = wire;
@@ -116,7 +121,7 @@ export class Http1Server implements ServerConnection, WireReader, MessageListene
   }
 
   onResponseProgress(): void {
-    if (this.#peerEnded && !this.#backlog) this.#alarm.set(HALF_CLOSE_SILENCE_MS);
+    if (this.#peerEnded && !this.#backlog) this.#watchHalfClosed();
   }
 
   onResponseEnd(stream: ServerStream): void {
@@ -184,7 +189,7 @@ export class Http1Server implements ServerConnection, WireReader, MessageListene
   #onInputEnd(): void {
     const stream = this.#stream;
     if (!stream || stream.over) this.#close();
-    else if (stream.requestEnded) this.#alarm.set(HALF_CLOSE_SILENCE_MS);
+    else if (stream.requestEnded) this.#watchHalfClosed();
     else if (this.#parser.readsUntilClose) this.onBodyEnd(undefined);
     else this.#refuse(400, 'the request ended before its body did');
   }
@@ -193,8 +198,19 @@ export class Http1Server implements ServerConnection, WireReader, MessageListene
     const stream = this.#stream;
     if (!stream && this.#parser.inHead) this.#refuse(408, 'the request head took too long');
     else if (!stream || stream.over) this.#close();
-    else if (this.#wire.congested) this.#alarm.set(HALF_CLOSE_SILENCE_MS);
-    else this.destroy();
+    else this.#checkHalfClosed(stream);
+  }
+
+  #watchHalfClosed(): void {
+    this.#silentChecks = 0;
+    this.#alarm.set(HALF_CLOSE_CHECK_MS);
+  }
+
+  #checkHalfClosed(stream: ServerStream): void {
+    const checks = ++this.#silentChecks;
+    if (isDisconnected(this.#wire.tcp) || checks * HALF_CLOSE_CHECK_MS >= HALF_CLOSE_SILENCE_MS) return this.destroy();
+    if (checks <= HALF_CLOSE_PROBES) stream.sendAhead();
+    this.#alarm.set(HALF_CLOSE_CHECK_MS);
   }
 
   #refuse(status: number, reason: string): void {

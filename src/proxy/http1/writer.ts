@@ -11,6 +11,7 @@ export type BodyCoding = 'none' | 'sized' | 'chunked' | 'raw';
 export const UPGRADE_LINES = 'Connection: Upgrade\r\nUpgrade: websocket\r\n';
 export const CLOSE_LINE = 'Connection: close\r\n';
 export const KEEP_ALIVE_LINE = 'Connection: keep-alive\r\n';
+export const STATUS_LINE_START = 'HTTP/1.1 ';
 const CHUNKED_LINE = 'Transfer-Encoding: chunked\r\n';
 
 /** `host` and `length` take the places that their fields had, so that order and case survive. */
@@ -47,11 +48,18 @@ export function writeRequestHead(wire: Wire, head: RequestHead, coding: BodyCodi
   wire.writeText(`${method} ${head.path}${head.query} HTTP/1.1\r\n${fields}${framing}\r\n`);
 }
 
-export function writeResponseHead(wire: Wire, head: ResponseHead, coding: BodyCoding, connectionLines: string): void {
+/** `start` is what has yet to be sent of STATUS_LINE_START. */
+export function writeResponseHead(
+  wire: Wire,
+  head: ResponseHead,
+  coding: BodyCoding,
+  connectionLines: string,
+  start = STATUS_LINE_START,
+): void {
   const reason = head.reason || (STATUS_CODES[head.status] ?? '');
   const fields = fieldLines(head.headers, undefined, head.ended && coding === 'sized' ? 0 : head.length);
   const framing = coding === 'chunked' ? CHUNKED_LINE : '';
-  wire.writeText(`HTTP/1.1 ${head.status} ${reason}\r\n${fields}${framing}${connectionLines}\r\n`);
+  wire.writeText(`${start}${head.status} ${reason}\r\n${fields}${framing}${connectionLines}\r\n`);
 }
 
 export function writeBody(wire: Wire, coding: BodyCoding, data: Buffer, start: number, end: number): void {

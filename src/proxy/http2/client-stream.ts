@@ -41,6 +41,10 @@ export class ClientStream extends Http2Stream implements Upstream {
     this.#close(resetCode)?.onUpstreamFailure({ kind, detail });
   }
 
+  turnAway(kind: 'closed' | 'reset', detail: string): void {
+    this.#close(undefined)?.onUpstreamFailure({ kind, detail, turnedAway: true });
+  }
+
   override receiveData(data: Buffer, start: number, end: number, flowBytes: number, endStream: boolean): void {
     if (this.#responded) super.receiveData(data, start, end, flowBytes, endStream);
     else this.malformed('DATA came before the response head');

@@ -175,7 +175,9 @@ export class Http2Client extends Http2Connection<ClientStream> implements Client
     const orderly = this.#goAwayCode === ErrorCode.NO_ERROR;
     if (!orderly) detail = `the server ended the connection (${errorName(this.#goAwayCode)})`;
     for (const stream of this.streams.values()) {
-      stream.fail(orderly && stream.reused && !stream.answered ? 'stale' : kind, detail);
+      if (!orderly || stream.answered) stream.fail(kind, detail);
+      else if (stream.reused) stream.fail('stale', detail);
+      else stream.turnAway(kind, detail);
     }
   }
 

@@ -7,6 +7,9 @@ import { descriptorOf, handleOf } from './handle.ts';
 
 const scratch = Buffer.alloc(1);
 
+/** Whether the system knows that the peer has reset the connection. Nothing else says so once reading has ended. */
+export const isDisconnected = (tcp: Socket): boolean => Boolean(handleOf(tcp)?.getpeername?.({}));
+
 /** `tcp` is `socket` itself, or the one under its TLS. */
 export function resetBehindEnd(socket: Socket, tcp: Socket): Error | undefined {
   const fd = descriptorOf(tcp);
@@ -17,6 +20,6 @@ export function resetBehindEnd(socket: Socket, tcp: Socket): Error | undefined {
     if (codeOf(error) === 'ECONNRESET') return error as Error;
   }
   // TLS swallows the error of a write of its own, such as a session ticket, and then never finishes another write.
-  const disconnected = socket !== tcp && !socket.writableEnded && handleOf(tcp)?.getpeername?.({});
+  const disconnected = socket !== tcp && !socket.writableEnded && isDisconnected(tcp);
   return disconnected ? new Error('the peer reset the connection') : undefined;
 }
