@@ -32,7 +32,10 @@ export class Catalog {
   /** Undefined where the answer was that there is no such thing. */
   readonly #answers = new Map<string, Entry | undefined>();
   readonly #addressKeys = new Set<string>();
+  /** Hosts and ports of which the answer was that there is no such thing. */
+  readonly #absentKeys = new Set<string>();
   readonly #waiters = new Set<() => void>();
+  #preloaded: readonly string[] = [];
 
   constructor(discovery: DiscoveryClient, services: Services) {
     this.#discovery = discovery;
@@ -65,6 +68,7 @@ export class Catalog {
 
   /** Subscribes ahead of use. Returns whether all have been answered. */
   preload(keys: string[]): boolean {
+    this.#preloaded = keys;
     return keys.filter((key) => this.#look(key, true) === PENDING).length === 0;
   }
 
@@ -98,15 +102,16 @@ export class Catalog {
         steps.push(() => this.#services.update(key.slice(SERVICE_PREFIX.length), kind.value));
       } else if (kind?.$case === 'host' || kind?.$case === 'address' || kind?.$case === 'port') {
         const entry = kind.$case === 'host' ? compileHost(kind.value) : kind.value;
-        steps.push(() => this.#answers.set(key, entry));
+        steps.push(() => this.#answer(key, entry));
       }
     }
     return () => {
       for (const step of steps) step();
       for (const key of absent) {
         if (key.startsWith(SERVICE_PREFIX)) this.#services.remove(key.slice(SERVICE_PREFIX.length));
-        else this.#answers.set(key, undefined);
+        else this.#answer(key, undefined);
       }
+      this.#forgetDeleted();
       this.generation++;
     };
   }
@@ -114,6 +119,22 @@ export class Catalog {
   /** Call once all of a push has been applied. */
   wakeWaiters(): void {
     for (const retry of [...this.#waiters]) if (this.#waiters.has(retry)) retry();
+  }
+
+  #answer(key: string, entry: Entry | undefined): void {
+    this.#answers.set(key, entry);
+    if (entry) this.#absentKeys.delete(key);
+    else if (!this.#addressKeys.has(key)) this.#absentKeys.add(key);
+  }
+
+  /** Once the index gives the same answer. Services that come and go would otherwise use up the subscriptions. */
+  #forgetDeleted(): void {
+    for (const key of this.#absentKeys) {
+      if (this.#discovery.index.mayHave(key) || this.#preloaded.includes(key)) continue;
+      this.#absentKeys.delete(key);
+      this.#answers.delete(key);
+      this.#discovery.unsubscribe(key);
+    }
   }
 
   #look(key: string, indexed: boolean): Lookup<Entry> {
