@@ -84,8 +84,9 @@ export class Cluster {
   }
 
   dispose(): void {
+    // A request that was routed here, and waits for its connection, has nowhere else to go.
+    for (const host of this.#hosts()) host.retirePools(true);
     this.update({ ...this.config, endpoints: [], resolution: 'RESOLUTION_UNSPECIFIED' });
-    for (const host of this.#unlisted.values()) host.retirePools();
     this.#unlisted.clear();
     this.endpoints.dispose();
   }

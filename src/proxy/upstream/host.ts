@@ -53,10 +53,13 @@ export class Host extends Member {
   }
 
   /** Lets go of every connection, without harm to what they carry. Later requests open new ones. */
-  retirePools(): void {
+  retirePools(servesWaiters = false): void {
     const pools = this.pools();
     this.#http1 = this.#http2 = this.#named = undefined;
-    for (const pool of pools) pool.retire();
+    for (const pool of pools) {
+      if (servesWaiters) pool.retireOnceServed();
+      else pool.retire();
+    }
   }
 
   #usesHttp2(head: RequestHead): boolean {

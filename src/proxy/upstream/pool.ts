@@ -39,6 +39,7 @@ export class Pool implements ConnectionOwner {
   #opening = 0;
   #queued = 0;
   #retired = false;
+  #retiresOnceServed = false;
 
   constructor(http2: boolean, breaker: CircuitBreaker, dial: (done: (result: Dialled | Error) => void) => void) {
     this.#http2 = http2;
@@ -69,7 +70,7 @@ export class Pool implements ConnectionOwner {
   /** Ends what `acquire` began, whether or not the waiter got its connection. */
   release(waiter: Waiter): void {
     this.#breaker.requests--;
-    if (this.#waiters.size > 0 && this.#waiters.delete(waiter)) this.#countQueued();
+    if (this.#waiters.size > 0 && this.#waiters.delete(waiter)) this.#settleQueue();
   }
 
   /** Drains the connections to servers that may no longer serve the cluster. */
@@ -83,6 +84,12 @@ export class Pool implements ConnectionOwner {
     this.#retired = true;
     this.#failWaiters(this.#waiters.size, { kind: 'refused', detail: 'the endpoint was removed' });
     for (const connection of this.#open.keys()) connection.drain();
+  }
+
+  /** The same, but those that wait are served first. */
+  retireOnceServed(): void {
+    this.#retiresOnceServed = true;
+    this.#settleQueue();
   }
 
   onAvailabilityChange(connection: ClientConnection): void {
@@ -129,7 +136,12 @@ export class Pool implements ConnectionOwner {
       this.#hand(connection, waiter);
     }
     while (this.#uncovered() > 0 && this.#mayConnect()) this.#connect();
+    this.#settleQueue();
+  }
+
+  #settleQueue(): void {
     this.#countQueued();
+    if (this.#retiresOnceServed && !this.#retired && this.#waiters.size === 0) this.retire();
   }
 
   /** A chosen endpoint always gets one connection, or its requests would wait on other endpoints' for ever. */
