@@ -1,4 +1,4 @@
-import { FIELD_SLOTS, type Headers } from './headers.ts';
+import { FIELD_SLOTS, type Headers, trimBlanks } from './headers.ts';
 
 /** The values of a request's cookies of this name, without their quotes. */
 export function getAllCookies(headers: Headers, name: string): string[] {
@@ -7,8 +7,8 @@ export function getAllCookies(headers: Headers, name: string): string[] {
     if (headers[i] !== 'cookie') continue;
     for (const pair of (headers[i + 2] as string).split(';')) {
       const equals = pair.indexOf('=');
-      if (equals < 0 || pair.slice(0, equals).trim() !== name) continue;
-      const value = pair.slice(equals + 1).trim();
+      if (equals < 0 || trimBlanks(pair.slice(0, equals)) !== name) continue;
+      const value = trimBlanks(pair.slice(equals + 1));
       values.push(value.length >= 2 && value.startsWith('"') && value.endsWith('"') ? value.slice(1, -1) : value);
     }
   }

@@ -32,12 +32,18 @@ export function isEditableHeader(name: string): boolean {
 /** Whether this may be written as a header value as it is. */
 export const isFieldValue = (text: string): boolean => FIELD_VALUE.test(text);
 
+const OUTER_BLANKS = /^[\t ]+|(?<![\t ])[\t ]+$/g;
+
+/** For text from the wire. `trim` would also take the byte 0xA0, in which `à` and many other characters end. */
+export function trimBlanks(text: string): string {
+  const bare = text === '' || (text.charCodeAt(0) > 0x20 && text.charCodeAt(text.length - 1) > 0x20);
+  return bare ? text : text.replace(OUTER_BLANKS, '');
+}
+
 /** Turns text from a resource or a token into a header value: UTF-8 bytes, with control characters as spaces. */
 export function toFieldValue(text: string): string {
-  return Buffer.from(text)
-    .toString('latin1')
-    .replace(/[^\t\x20-\x7e\x80-\xff]/g, ' ')
-    .replace(/^[\t ]+|(?<![\t ])[\t ]+$/g, '');
+  const bytes = Buffer.from(text).toString('latin1');
+  return trimBlanks(bytes.replace(/[^\t\x20-\x7e\x80-\xff]/g, ' '));
 }
 
 export function headersOf(fields: Record<string, string>): Headers {

@@ -1,7 +1,7 @@
 // The values of nginx's variables for one request.
 import type { Header, StringMatch } from '#proto/common';
 import { Location } from '#proto/gateway';
-import { type Headers, getHeader, isEditableHeader, removeHeader, setHeader } from '../../base/headers.ts';
+import { type Headers, getHeader, isEditableHeader, removeHeader, setHeader, trimBlanks } from '../../base/headers.ts';
 import { decodePath, encodePath } from '../../policy/path.ts';
 import { type Regex, compileRegex } from '../../policy/regex.ts';
 import type { Expand } from '../../policy/rewrite.ts';
@@ -87,7 +87,7 @@ export class Variables implements VariableSource {
   setAll(headers: Headers, wanted: readonly Header[]): void {
     for (const { name, value } of wanted) {
       if (!isEditableHeader(name)) continue;
-      const text = this.expand(value).trim();
+      const text = trimBlanks(this.expand(value));
       if (text) setHeader(headers, name, text);
       else removeHeader(headers, name.toLowerCase());
     }

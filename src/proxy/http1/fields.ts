@@ -1,5 +1,5 @@
 // The field lines of a head or of trailers (RFC 9112 §5), and what they say about the connection and the framing.
-import { type Headers, removeHeader } from '../../base/headers.ts';
+import { type Headers, removeHeader, trimBlanks } from '../../base/headers.ts';
 import { UNKNOWN_LENGTH } from '../message.ts';
 import { ProtocolError } from './protocol-error.ts';
 
@@ -15,11 +15,7 @@ const isBlank = (code: number): boolean => code === 0x20 || code === 0x09;
 const frames = (name: string): boolean => name === 'content-length' || name === 'transfer-encoding';
 const joined = (earlier: string | undefined, value: string): string =>
   earlier === undefined ? value : `${earlier},${value}`;
-const tokensOf = (list: string): string[] =>
-  list
-    .toLowerCase()
-    .split(',')
-    .map((token) => token.trim());
+const tokensOf = (list: string): string[] => list.toLowerCase().split(',').map(trimBlanks);
 
 export class Fields {
   /** Without the hop-by-hop fields. */

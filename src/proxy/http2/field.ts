@@ -1,5 +1,5 @@
 // One received field, and what may be in it (RFC 9113 §8.2, §8.3). Whatever passes is safe to write as HTTP/1.1.
-import { isFieldValue, isToken } from '../../base/headers.ts';
+import { isFieldValue, isToken, trimBlanks } from '../../base/headers.ts';
 import { isAuthority } from '../message.ts';
 import { fieldSize } from './hpack-table.ts';
 
@@ -39,7 +39,6 @@ const SCHEME = /^[A-Za-z][A-Za-z0-9+.-]*$/;
 const PATH = /^(?:\/[\x21\x22\x24-\x7e]*|\*)$/;
 const STATUS = /^[1-9]\d\d$/;
 const DIGITS = /^\d{1,15}$/;
-const OUTER_BLANKS = /^[\t ]+|(?<![\t ])[\t ]+$/g;
 
 export const kindOf = (name: string): number => KINDS.get(name) ?? (NAME.test(name) ? Kind.REGULAR : Kind.FORBIDDEN);
 
@@ -68,12 +67,6 @@ function isValid(kind: number, value: string): boolean {
   }
 }
 
-/** Blanks around a value are dropped, as HTTP/1.1 would, and not refused: gRPC servers leave them in `grpc-message`. */
-function trim(value: string): string {
-  const bare = value === '' || (value.charCodeAt(0) > 0x20 && value.charCodeAt(value.length - 1) > 0x20);
-  return bare ? value : value.replace(OUTER_BLANKS, '');
-}
-
 /** HPACK's tables hold these, so a field that repeats is checked once and then costs a lookup. */
 export class Field {
   readonly name: string;
@@ -85,7 +78,8 @@ export class Field {
   constructor(name: string, kind: number, value: string) {
     this.name = name;
     this.kind = kind;
-    this.value = kind < Kind.REGULAR ? value : trim(value);
+    // Blanks around a value are dropped, as HTTP/1.1 would, and not refused: gRPC servers leave them in `grpc-message`.
+    this.value = kind < Kind.REGULAR ? value : trimBlanks(value);
     this.size = fieldSize(name, value);
     this.valid = isValid(kind, this.value);
   }

@@ -1,6 +1,7 @@
 import type { Cookie } from '#proto/upstream';
-import { addHeader, getHeader, type Headers } from '../../../base/headers.ts';
+import { addHeader, getHeader, type Headers, trimBlanks } from '../../../base/headers.ts';
 import type { HttpRequest } from '../../../base/request.ts';
+import { parseCookieDate } from './cookie-date.ts';
 
 /** What a `Set-Cookie` field does. */
 export interface CookieChange {
@@ -51,7 +52,7 @@ export function parseSetCookie(field: string): CookieChange {
   for (const attribute of attributes) {
     const [key, text] = splitPair(attribute);
     if (key.toLowerCase() === 'max-age' && /^-?\d+$/.test(text)) maxAge = Number(text);
-    const expiry = key.toLowerCase() === 'expires' ? Date.parse(text) : NaN;
+    const expiry = key.toLowerCase() === 'expires' ? parseCookieDate(text) : NaN;
     if (!Number.isNaN(expiry)) untilExpiry = Math.ceil((expiry - Date.now()) / 1000);
   }
   const [name, value] = splitPair(pair);
@@ -62,5 +63,5 @@ export function parseSetCookie(field: string): CookieChange {
 /** `name=value`, trimmed. Without `=`, the name is empty. */
 export function splitPair(pair: string): [name: string, value: string] {
   const equals = pair.indexOf('=');
-  return [pair.slice(0, Math.max(0, equals)).trim(), pair.slice(equals + 1).trim()];
+  return [trimBlanks(pair.slice(0, Math.max(0, equals))), trimBlanks(pair.slice(equals + 1))];
 }
