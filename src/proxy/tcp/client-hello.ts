@@ -13,6 +13,7 @@ const MESSAGE_HEADER = 4;
 const CLIENT_HELLO = 1;
 const VERSION_AND_RANDOM = 34;
 const SERVER_NAME_EXTENSION = 0;
+const HOST_NAME = 0;
 const ALPN_EXTENSION = 16;
 /** A hello may be cut into records, but no honest client uses many. */
 const MAX_RECORDS = 64;
@@ -58,13 +59,18 @@ function readMessage(message: Cursor): ClientHello {
   // The session id, the cipher suites and the compression methods.
   for (const lengthSize of [1, 2, 1]) message.vector(lengthSize);
   if (message.done) return hello;
+  // Of two names, the server behind us might take the one that no rule has seen.
+  const seen = new Set<number>();
   for (const extensions = message.vector(2); !extensions.done;) {
     const type = extensions.number(2);
+    if (seen.has(type)) throw new RangeError('an extension is repeated');
+    seen.add(type);
     const body = extensions.vector(2);
     if (type === SERVER_NAME_EXTENSION) {
       const names = body.vector(2);
-      names.skip(1);
+      const nameType = names.number(1);
       hello.serverName = names.text(2).toLowerCase();
+      if (nameType !== HOST_NAME || !names.done) throw new RangeError('there is not exactly one host name');
     } else if (type === ALPN_EXTENSION) {
       for (const names = body.vector(2); !names.done;) hello.alpn.push(names.text(1));
     }
