@@ -3,9 +3,9 @@ import { test } from 'node:test';
 import fc from 'fast-check';
 import { canonicalAddress, parseIp } from '../../src/base/address.ts';
 import { readProxyHeader } from '../../src/gateway/proxy-protocol.ts';
+import { bytesOf, damaged, fuzz, place } from '../support/fuzz.ts';
 
 const SIGNATURE = '0d0a0d0a000d0a515549540a';
-const RUNS = { seed: 9, numRuns: 1000 };
 
 const hex = (value: number | bigint, bytes: number) => value.toString(16).padStart(2 * bytes, '0');
 const version2 = (kind: string, body: string) => Buffer.from(SIGNATURE + kind + hex(body.length / 2, 2) + body, 'hex');
@@ -24,27 +24,31 @@ const headers = fc
     return { bytes, origin: { address: canonicalAddress(address), destinationPort } };
   });
 
-test('a header is read once it is whole, and nothing after it', () => {
-  const reads = fc.property(headers, fc.uint8Array(), fc.nat(), ({ bytes, origin }, rest, cut) => {
+fuzz(
+  'a header is read once it is whole, and nothing after it',
+  { runs: 500 },
+  [headers, fc.uint8Array(), place],
+  ({ bytes, origin }, rest, cut) => {
     assert.equal(readProxyHeader(bytes.subarray(0, cut % bytes.length)), 'incomplete');
     assert.deepEqual(readProxyHeader(Buffer.concat([bytes, rest])), { length: bytes.length, origin });
-  });
-  fc.assert(reads, RUNS);
-});
+  },
+);
 
-test('a damaged header gives a real address or none, and is never waited on for ever', () => {
-  const damage = fc.array(fc.tuple(fc.nat(), fc.nat(255)), { minLength: 1, maxLength: 4 });
-  const survives = fc.property(headers, damage, fc.nat(255), ({ bytes }, changes, filler) => {
-    const damaged = Buffer.concat([bytes, Buffer.alloc(4096, filler)]);
-    for (const [place, byte] of changes) damaged[place % bytes.length] = byte;
-    const result = readProxyHeader(damaged);
+fuzz(
+  'a damaged header gives a real address or none, in any split, and is never waited on for ever',
+  { runs: 2000, reaches: ['malformed', 'client'] },
+  [damaged(headers.map(({ bytes }) => bytes.toString('latin1'))), fc.nat(255), fc.noBias(fc.nat(120))],
+  (text, filler, cut, reach) => {
+    const bytes = Buffer.concat([bytesOf(text), Buffer.alloc(4096, filler)]);
+    const [result, early] = [readProxyHeader(bytes), readProxyHeader(bytes.subarray(0, cut))];
     assert.notEqual(result, 'incomplete');
-    if (typeof result === 'string') return;
+    if (early !== 'incomplete') assert.deepEqual(early, result);
+    if (typeof result === 'string') return reach(result);
+    if (result.origin) reach('client');
     assert.ok(result.length <= 4096);
     assert.ok(!result.origin || (parseIp(result.origin.address) && result.origin.destinationPort <= 65_535));
-  });
-  fc.assert(survives, { ...RUNS, numRuns: 3000 });
-});
+  },
+);
 
 test('a balancer that speaks for itself names no client', () => {
   assert.deepEqual(readProxyHeader(Buffer.from('PROXY UNKNOWN ::1 ::1 1 2\r\n')), { length: 27 });

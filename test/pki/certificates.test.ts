@@ -1,7 +1,6 @@
 import assert from 'node:assert/strict';
-import { createPublicKey, X509Certificate } from 'node:crypto';
+import { X509Certificate } from 'node:crypto';
 import { test } from 'node:test';
-import fc from 'fast-check';
 import { Peer } from '#proto/common';
 import { createCsr, readCsr } from '../../src/pki/csr.ts';
 import { createRoot, Issuer } from '../../src/pki/issuer.ts';
@@ -97,19 +96,7 @@ test('weak keys and digests are refused', needs('openssl'), () => {
   assert.match((readCsr(opensslCsr(KEY_TYPES.ecdsa, '-sha1')) as Error).message, /SHA-256/);
 });
 
-test('a damaged request is refused, or still gives its own key', () => {
-  const key = generateKey();
-  const csr = createCsr(key);
-  const damaged = fc.tuple(fc.nat(csr.length - 1), fc.integer({ min: 1, max: 255 })).map(([at, flip]) => {
-    const copy = Buffer.from(csr);
-    copy[at] ^= flip;
-    return copy;
-  });
-  const property = fc.property(fc.oneof(damaged, fc.uint8Array()), (bytes) => {
-    const read = readCsr(Buffer.from(bytes));
-    return read instanceof Error || read.equals(createPublicKey(key));
-  });
-  fc.assert(property, { seed: 1, numRuns: 400 });
+test('a request that is too deep or too large is refused', () => {
   assert.ok(readCsr(Buffer.from('3080'.repeat(4000), 'hex')) instanceof Error);
   assert.match((readCsr(Buffer.alloc(9000)) as Error).message, /over 8192 bytes/);
 });

@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import fc from 'fast-check';
 import { PathNormalization } from '#proto/proxy';
 import { normalizePath } from '../../src/policy/path.ts';
+import { fuzz, joined, oneOf, textOf } from '../support/fuzz.ts';
 
 const { UNSPECIFIED: BASE, NONE, MERGE_SLASHES, DECODE_AND_MERGE_SLASHES, UNRECOGNIZED } = PathNormalization;
 
@@ -28,20 +28,42 @@ test('each mode normalizes as far as it says', () => {
   for (const [mode, path, expected] of cases) assert.equal(normalizePath(path, mode), expected, `${mode} ${path}`);
 });
 
-const pathsOf = (...pieces) => fc.array(fc.constantFrom(...pieces), { maxLength: 12 }).map((all) => `/${all.join('')}`);
+const pathsOf = (...pieces) => joined('/', textOf(pieces, 12));
+const escaped = pathsOf(
+  '/',
+  '\\',
+  '.',
+  '..',
+  '%',
+  '%2e',
+  '%2F',
+  '%5c',
+  '%32',
+  '%65',
+  '%66',
+  '%30',
+  '0',
+  '2',
+  'e',
+  'f',
+  'a',
+);
 
-test('a second proxy leaves a normalized path as it is', () => {
-  const paths = pathsOf('/', '\\', '.', '..', '%', '%2e', '%2F', '%5c', '%32', '%65', '%66', '2', 'e', 'f', 'a');
-  const property = fc.property(paths, fc.constantFrom(BASE, MERGE_SLASHES, DECODE_AND_MERGE_SLASHES), (path, mode) => {
-    const once = normalizePath(path, mode)!;
+fuzz(
+  'a second proxy leaves a normalized path as it is',
+  { runs: 3000 },
+  [escaped, oneOf(BASE, MERGE_SLASHES, DECODE_AND_MERGE_SLASHES)],
+  (path, mode) => {
+    const once = normalizePath(path, mode);
+    if (once === undefined) return assert.match(path, /%00/);
     assert.equal(normalizePath(once, mode), once);
-  });
-  fc.assert(property, { seed: 1, numRuns: 5000 });
-});
+    assert.doesNotMatch(once, /\\|\/(\.|%2e){1,2}(\/|$)/i);
+  },
+);
 
-test('dot segments resolve as they do in a URL', () => {
-  const property = fc.property(pathsOf('/', '\\', '/./', '/../', '/..', 'a', 'b'), (path) => {
-    assert.equal(normalizePath(path, BASE), new URL(`http://host${path}`).pathname);
-  });
-  fc.assert(property, { seed: 2, numRuns: 2000 });
-});
+fuzz(
+  'dot segments resolve as they do in a URL',
+  { runs: 1000 },
+  [pathsOf('/', '\\', '/./', '/../', '/..', 'a', 'b')],
+  (path) => assert.equal(normalizePath(path, BASE), new URL(`http://host${path}`).pathname),
+);

@@ -5,6 +5,7 @@ import { parse, stringify } from 'yaml';
 import { readDocuments } from '../../src/resources/files/documents.ts';
 import { MAX_FILE_BYTES } from '../../src/resources/files/limits.ts';
 import { findDuplicates } from '../../src/resources/read.ts';
+import { damaged, fuzz, oneOf } from '../support/fuzz.ts';
 import { read, SERVICE } from './fixtures.ts';
 
 const valueOf = (text) => readDocuments(Buffer.from(text), 'f.yaml').documents[0]?.value;
@@ -148,25 +149,14 @@ test('loads 5,000 Services', () => {
   assert.deepEqual([resources.length, resources.at(-1)?.metadata.name, problems], [5000, 's4999', []]);
 });
 
-test('reads any JSON as JSON.parse does', () => {
-  fc.assert(
-    fc.property(fc.jsonValue(), (value) => {
-      const json = JSON.stringify({ value });
-      assert.deepEqual(valueOf(json), JSON.parse(json));
-    }),
-    { seed: 1, numRuns: 300 },
-  );
+fuzz('any JSON is read as JSON.parse reads it', { runs: 300 }, [fc.jsonValue()], (value) => {
+  const json = JSON.stringify({ value });
+  assert.deepEqual(valueOf(json), JSON.parse(json));
 });
 
-test('a damaged file gives problems, never an exception', () => {
-  const damage = fc.array(fc.tuple(fc.nat(SERVICE.length), fc.constantFrom(...'{}[]:-?&*!|>"#,\n %')), {
-    maxLength: 6,
-  });
-  fc.assert(
-    fc.property(damage, (edits) => {
-      const { problems } = read(edits.reduce((text, [at, sign]) => text.slice(0, at) + sign + text.slice(at), SERVICE));
-      assert.ok(problems.every(({ line }) => line !== undefined && line >= 1));
-    }),
-    { seed: 1, numRuns: 1000 },
-  );
-});
+fuzz(
+  'a damaged file gives problems, never an exception',
+  { runs: 1000 },
+  [damaged(fc.constant(SERVICE), oneOf(...'{}[]:-?&*!|>"#,\n %'), 6)],
+  (text) => assert.ok(read(text).problems.every(({ line }) => line !== undefined && line >= 1)),
+);

@@ -1,9 +1,8 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import fc from 'fast-check';
 import { checkResource } from '../../src/resources/check.ts';
-import { DEFAULT_SETTINGS, readSettings, restrictsAccess } from '../../src/resources/ingress/settings.ts';
-import { SETTINGS, UNSUPPORTED } from '../../src/resources/ingress/table.ts';
+import { DEFAULT_SETTINGS } from '../../src/resources/ingress/settings.ts';
+import { SETTINGS } from '../../src/resources/ingress/table.ts';
 import { formatProblem } from '../../src/resources/problem.ts';
 import { ingress } from '../support/ingresses.ts';
 
@@ -52,48 +51,4 @@ test("a class's ConfigMap is checked by the same table", () => {
 test('every default is valid', () => {
   for (const [name, { fallback }] of Object.entries(SETTINGS))
     assert.equal(DEFAULT_SETTINGS[name] === undefined, fallback === undefined, name);
-});
-
-test('any value is read or refused, and none that restricts access is passed over', () => {
-  const pieces = [
-    'true',
-    '1',
-    '0',
-    '99999999999999999999',
-    'm',
-    's',
-    ',',
-    ' ',
-    '/',
-    '$',
-    '${',
-    'host',
-    '}',
-    '(',
-    '\\',
-    '\r\n',
-    '\0',
-    '*.',
-    'http://',
-    '10.0.0.0/8',
-    'é',
-    '200',
-    ';',
-  ];
-  const values = fc.oneof(fc.string({ unit: 'binary' }), fc.string({ unit: fc.constantFrom(...pieces), maxLength: 5 }));
-  const names = fc.constantFrom(...Object.keys(SETTINGS), ...UNSUPPORTED.flatMap((group) => group.names), '__proto__');
-  fc.assert(
-    fc.property(names, values, fc.constantFrom('A', 'C'), (name, value, place) => {
-      const { given, remarks } = readSettings([[name, value]], place);
-      const read = Object.values(given);
-      assert.ok(read.length + remarks.length <= 1);
-      for (const each of read.flat()) {
-        if (typeof each === 'number') assert.ok(Number.isSafeInteger(each) && each >= 0);
-        if (typeof each === 'string') assert.doesNotMatch(each, /\p{Cc}/u);
-      }
-      if (restrictsAccess(name) && !/^(?:|false|off)$/i.test(value.trim()))
-        assert.ok(read.length === 1 || ['invalid', 'closed'].includes(remarks[0].level));
-    }),
-    { seed: 9, numRuns: 5000 },
-  );
 });

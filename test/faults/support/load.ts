@@ -22,6 +22,8 @@ export interface Lane extends Route {
   /** For traffic that `callerFor` does not make, with a name for reports. */
   caller?: () => Caller;
   name?: string;
+  /** It waits for its replies, so that a stall of the machine leaves no larger pools behind. */
+  patient?: boolean;
 }
 
 export interface Incident {
@@ -178,6 +180,7 @@ export class Load {
         const request = this.#request(lane, caller).finally(() => inFlight.delete(request));
         inFlight.add(request);
       }
+      if (lane.patient) await Promise.all(inFlight);
     }
     await Promise.all(inFlight);
     caller.close();

@@ -3,6 +3,7 @@ import { test } from 'node:test';
 import fc from 'fast-check';
 import { HpackDecoder } from '../../../src/proxy/http2/hpack-decoder.ts';
 import { HpackEncoder } from '../../../src/proxy/http2/hpack-encoder.ts';
+import { fuzz } from '../../support/fuzz.ts';
 
 function decode(decoder, bytes) {
   const fields = [];
@@ -76,23 +77,26 @@ test('credentials and short cookies are never indexed', () => {
   }
 });
 
-test('encoder and decoder stay in step through evictions and changes of size', () => {
-  const field = fc.tuple(
-    fc.constantFrom(':path', 'accept', 'cookie', 'x-a', 'x-b', 'x-c'),
-    fc
-      .tuple(fc.constantFrom('a', 'b', '/'), fc.constantFrom(0, 1, 30, 127, 500, 900, 20_000))
-      .map(([text, count]) => text.repeat(count)),
-  );
-  const step = fc.record({
-    limits: fc.array(fc.constantFrom(0, 200, 4096, 4096, 1e6), { maxLength: 2 }),
-    fields: fc.array(field, { maxLength: 40, size: 'max' }),
-  });
-  const property = fc.property(fc.array(step), (steps) => {
+const field = fc.tuple(
+  fc.constantFrom(':path', 'accept', 'cookie', 'x-a', 'x-b', 'x-c'),
+  fc
+    .tuple(fc.constantFrom('a', 'b', '/'), fc.constantFrom(0, 1, 30, 127, 500, 900, 20_000))
+    .map(([text, count]) => text.repeat(count)),
+);
+const step = fc.record({
+  limits: fc.array(fc.constantFrom(0, 200, 4096, 4096, 1e6), { maxLength: 2 }),
+  fields: fc.array(field, { maxLength: 40, size: 'max' }),
+});
+
+fuzz(
+  'encoder and decoder stay in step through evictions and changes of size',
+  { runs: 100 },
+  [fc.array(step)],
+  (steps) => {
     const [encoder, decoder] = [new HpackEncoder(), new HpackDecoder()];
     for (const { limits, fields } of steps) {
       for (const limit of limits) encoder.limitTable(limit);
       assert.deepEqual(decode(decoder, encode(encoder, fields)), fields);
     }
-  });
-  fc.assert(property, { seed: 7541, numRuns: 100 });
-});
+  },
+);
