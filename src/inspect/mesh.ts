@@ -3,11 +3,13 @@ import type { Resource as Compiled } from '#proto/discovery';
 import { watch } from '../base/tracking.ts';
 import type { Compiler } from '../controlplane/compile/compiler.ts';
 import type { Workload } from '../controlplane/store/workload.ts';
-import { formatPath, type Problem } from '../resources/problem.ts';
+import { formatPath, type Problem, type Refusal } from '../resources/problem.ts';
 import type { Path } from '../resources/schema/notes.ts';
 
 export interface InspectedMesh {
   readonly compiler: Compiler;
+  /** Of a cluster, whose invalid resources never reach the store. */
+  readonly refused?: readonly Refusal[];
   /** Absent for a running mesh. */
   readonly files?: {
     /** What reading them reported. */

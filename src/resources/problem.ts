@@ -13,6 +13,13 @@ export interface Problem {
   message: string;
 }
 
+/** An error in a resource that a cluster holds all the same. */
+export interface Refusal {
+  problem: Problem;
+  /** What happens instead, as a sentence. */
+  effect: string;
+}
+
 /** A problem that is not yet tied to a resource or a file. */
 export interface Finding {
   severity: Problem['severity'];

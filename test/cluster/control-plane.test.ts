@@ -292,6 +292,29 @@ test('after the API server restarts changes still arrive, and an invalid DENY fa
   await soon(async () => assert.match((await conditionOf('AuthorizationPolicy', 'typo')).message, /are denied/));
 });
 
+test('a replica that starts beside invalid resources serves the others, and its analysis names them', async (t) => {
+  const cold = startReplica(6);
+  t.after(() => kill(cold.child));
+  await cold.ready();
+  await apply('ServiceEntry', 'late', {
+    spec: { hosts: ['late.test'], ports: [{ name: 'http', number: 80, protocol: 'HTTP' }] },
+  });
+  const { held } = await proxyOf(t, 'client', [], cold);
+  assert.deepEqual(held.get('proxy').inbound.authorization[0].rules, [{ from: [], to: [], when: [] }]);
+  await soon(async () => assert.equal((await cold.page('/api/service?namespace=shop&host=late.test')).status, 200));
+  assert.match((await conditionOf('VirtualService', 'bad')).message, /uri\.regex: /);
+
+  const invalid = async () => {
+    const findings = await (await cold.page('/api/findings')).json();
+    return findings.filter(({ code }) => code === 'invalid-resource').map(({ resource, fix }) => `${resource}: ${fix}`);
+  };
+  const denial =
+    'AuthorizationPolicy shop/typo: Correct it. Until it is mended, all requests to its workloads are denied.';
+  assert.deepEqual(await invalid(), [denial, 'VirtualService shop/bad: Correct it. It has no effect.']);
+  await remove('VirtualService', 'bad');
+  await soon(async () => assert.deepEqual(await invalid(), [denial]));
+});
+
 test('on SIGTERM a replica goes unready, and gives up the Lease', async () => {
   const holder = async () =>
     (await api.client.get(API.Lease, { name: 'weft-leader', namespace: SYSTEM })).spec.holderIdentity;

@@ -32,7 +32,10 @@ export function addInspectOptions(command: Command, namespace: Option): Command 
   return addLiveOptions(command.addOption(outputOption()), namespace);
 }
 
-export function meshOfFiles(inputs: readonly Input[], trustDomain = DEFAULT_TRUST_DOMAIN): Required<InspectedMesh> {
+export function meshOfFiles(
+  inputs: readonly Input[],
+  trustDomain = DEFAULT_TRUST_DOMAIN,
+): Required<Omit<InspectedMesh, 'refused'>> {
   const results = inputs.map(({ name, bytes }) => readResources(bytes, name));
   const problems = [...results.flatMap((result) => result.problems), ...findDuplicates(results)];
   const documents = inputs.flatMap(({ name, bytes }) =>

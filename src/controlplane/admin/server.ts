@@ -1,6 +1,7 @@
 // The control plane's plain HTTP port. Only `/ready` and `/metrics` are served to other machines.
 import type { Registry } from 'prom-client';
 import type { Logger } from '../../base/log.ts';
+import type { Refusal } from '../../resources/problem.ts';
 import type { Compiler } from '../compile/compiler.ts';
 import { json, refusal, type Routes, startSite } from './http.ts';
 import { overviewOf } from './overview.ts';
@@ -12,7 +13,7 @@ import { type Assets, type Inspector, viewRoutes } from './view-routes.ts';
 /** What the control plane serves, but is built on top of it. */
 export interface Dashboard {
   readonly assets: Assets;
-  inspector(compiler: Compiler): Inspector;
+  inspector(compiler: Compiler, refusals?: () => Refusal[]): Inspector;
 }
 
 export interface AdminOptions extends Omit<ReplicaParts, 'mesh'> {

@@ -84,7 +84,8 @@ export async function startClusterControlPlane(options: ClusterControlPlaneOptio
   const hosting = await ClusterHosting.open({ ...options, store, source, leader });
   let stopping = false;
   const server = await startControlPlane({
-    ...{ address, store, authority, sessionKey, dnsDomain, hosting, dashboard, log },
+    ...{ address, store, authority, sessionKey, dnsDomain, hosting, log },
+    dashboard: { ...dashboard, inspector: (compiler) => dashboard.inspector(compiler, () => source.refusals()) },
     systemNamespace: namespace,
     resourcesRead: source.whenReleased,
     authenticator: podAuthenticator(client, source.endpoints.pods, trustDomain),

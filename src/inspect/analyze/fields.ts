@@ -13,6 +13,8 @@ function recheck({ mesh }: Survey): Problem[] {
 }
 
 export function checkFields(survey: Survey): void {
+  for (const { problem, effect } of survey.inspected.refused ?? [])
+    survey.report('invalid-resource', problem, problem.message, `Correct it. ${effect}`);
   // Validation sees the plainest cases of some checks, which have said more about them by now.
   const covered = new Set(survey.findings.map(({ resource, field }) => `${resource} ${field}`));
   for (const problem of survey.inspected.files?.problems ?? recheck(survey)) {

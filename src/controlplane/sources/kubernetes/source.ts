@@ -6,7 +6,7 @@ import { named, type Selection } from '../../../kube/objects.ts';
 import { type AnyWatch, type Change, Watch } from '../../../kube/watch.ts';
 import { NGINX_CONFIG_MAP } from '../../../resources/ingress/config-map.ts';
 import { MESH_CONFIG_MAP } from '../../../resources/kinds/mesh-config.ts';
-import { formatProblem, isError } from '../../../resources/problem.ts';
+import { formatProblem, isError, type Refusal } from '../../../resources/problem.ts';
 import { apiVersionOf, KIND_NAMES, KINDS } from '../../../resources/registry.ts';
 import { type Kind, resourceId } from '../../../resources/resource.ts';
 import type { Source, StoreRecord } from '../../store/store.ts';
@@ -51,6 +51,12 @@ export class KubernetesSource {
 
   get watches(): AnyWatch[] {
     return [...this.endpoints.watches, ...this.resources.values(), ...this.#ingressDefaults, ...this.#secrets.watches];
+  }
+
+  refusals(): Refusal[] {
+    return [...this.resources.values(), ...this.#ingressDefaults]
+      .flatMap(({ values }) => [...values.values()])
+      .flatMap(({ problems, effect = '' }) => problems.filter(isError).map((problem) => ({ problem, effect })));
   }
 
   /** `listener` hears of each change to `resources`, also to a status, once the store has it. */
