@@ -8,6 +8,7 @@ import type { Input } from '../resources/files/inputs.ts';
 import { parseYaml } from '../resources/files/yaml.ts';
 import { isError, type Problem } from '../resources/problem.ts';
 import type { Path } from '../resources/schema/notes.ts';
+import { editDistance } from '../resources/spelling.ts';
 import { injectPod } from './inject.ts';
 import type { InjectionSettings } from './settings.ts';
 
@@ -30,8 +31,22 @@ const POD_PATHS: Record<string, string[]> = {
   'apps.openshift.io/DeploymentConfig': TEMPLATE,
 };
 
+const groupOf = (apiVersion: string): string => apiVersion.replace(/\/?[^/]*$/, '');
+
 export const podPathOf = (apiVersion: string, kind: string): string[] | undefined =>
-  POD_PATHS[`${apiVersion.replace(/\/?[^/]*$/, '')}/${kind}`];
+  POD_PATHS[`${groupOf(apiVersion)}/${kind}`];
+
+/** The workload that was probably meant. A group with a dot is another project's, which may name its kinds alike. */
+function workloadLike(apiVersion: string, kind: string): string | undefined {
+  if (groupOf(apiVersion).includes('.')) return undefined;
+  for (const [group = '', name = ''] of Object.keys(POD_PATHS).map((key) => key.split('/'))) {
+    // Node is two edits from Pod.
+    const limit = name.length > 3 ? 2 : 1;
+    if (editDistance(kind.toLowerCase(), name.toLowerCase(), limit) <= limit)
+      return `${name} in ${group && `${group}/`}v1`;
+  }
+  return undefined;
+}
 
 const DOCUMENT_MARKER = /^(?:---|\.\.\.)(?:\s|$)/;
 
@@ -64,13 +79,20 @@ function injectObject(object: unknown, path: Path, context: Context, implied = {
     return items.every((item, i) => item === before[i]) ? object : { ...object, items };
   }
   const podPath = podPathOf(apiVersion, kind);
-  if (!podPath) return object;
-
   const metadata = isRecord(object.metadata) ? object.metadata : {};
   const name = textOf(metadata.name) || textOf(metadata.generateName);
   const namespace = textOf(metadata.namespace) || context.namespace;
   const report = (severity: Problem['severity'], message: string): void =>
-    context.report({ severity, resource: `${kind} ${namespace}/${name}`, message }, [...path, ...podPath]);
+    context.report({ severity, resource: `${kind} ${namespace}/${name}`, message }, [
+      ...path,
+      ...(podPath ?? ['kind']),
+    ]);
+  if (!podPath) {
+    const meant = workloadLike(apiVersion, kind);
+    if (meant)
+      report('warning', `no sidecar is added: ${kind} in ${apiVersion} is no workload; did you mean ${meant}?`);
+    return object;
+  }
   try {
     return updated(object, podPath, (template) => {
       const { patch, pod, warnings, skipped } = injectPod(

@@ -91,3 +91,17 @@ test('a workload that gets no sidecar stays as it is, and says why', () => {
     [[text], ["no sidecar is added: it uses the host's network"]],
   );
 });
+
+test('a misspelt workload gets a warning, and other kinds none', () => {
+  const warningOf = (apiVersion: string, kind: string) =>
+    injectManifests({ name: 'a.yaml', bytes: Buffer.from(JSON.stringify({ apiVersion, kind })) }, 'shop', SETTINGS)
+      .problems.map(({ severity, message }) => `${severity}: ${message}`)
+      .join();
+  assert.equal(
+    warningOf('apps/v1', 'Deploymnet'),
+    'warning: no sidecar is added: Deploymnet in apps/v1 is no workload; did you mean Deployment in apps/v1?',
+  );
+  assert.match(warningOf('v1', 'StatefulSet'), /did you mean StatefulSet in apps\/v1/);
+  assert.match(warningOf('v1', 'pod'), /did you mean Pod in v1/);
+  assert.equal(warningOf('v1', 'Node') + warningOf('v1', 'Service') + warningOf('example.com/v1', 'Job'), '');
+});
