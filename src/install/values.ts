@@ -11,6 +11,7 @@ import { DEFAULT_REVISION, REVISION_NAME } from '../kube/installation.ts';
 import { proxyResources, QUANTITY, readQuantity } from '../kube/proxy-resources.ts';
 import { decode } from '../resources/files/decode.ts';
 import type { Input } from '../resources/files/inputs.ts';
+import { parseYaml, YamlError } from '../resources/files/yaml.ts';
 import { didYouMean } from '../resources/spelling.ts';
 
 const DNS_NAME = /^[a-z0-9]([a-z0-9-]*[a-z0-9])?(\.[a-z0-9]([a-z0-9-]*[a-z0-9])?)*$/;
@@ -147,10 +148,14 @@ export function merge(base: unknown, layer: unknown): unknown {
 
 function layerOf({ name, bytes }: Input): unknown {
   try {
-    const layer: unknown = parse(decode(bytes).text, { merge: true, logLevel: 'error' }) ?? {};
+    const { text } = decode(bytes);
+    // The reader of resources knows what pasting does to a file, and says so.
+    Array.from(parseYaml(text));
+    const layer: unknown = parse(text, { merge: true, logLevel: 'error' }) ?? {};
     if (!isRecord(layer)) throw new Error('values are a mapping, such as "replicas: 3"');
     return layer;
   } catch (error) {
+    if (error instanceof YamlError) throw new InputError(`${name}:${error.line}: ${error.message}`);
     throw new InputError(`${name}: ${messageOf(error).replace(/:?\n.*/s, '')}`);
   }
 }

@@ -26,7 +26,7 @@ for (const [text, message] of [
   ['proxy: {resources: {requests: {cpu: 2}, limits: {cpu: 1}}}', /the proxy's cpu request 2 is above its limit 1/],
   ['trustDomain: Shop\nrevision: a.b', /revision: must be .*\n.*trustDomain: must be/],
   ['- a', /^0.yaml: values are a mapping/],
-  ['a: 1\na: 2', /^0.yaml: .*unique.* line 2/],
+  ['a: 1\na: 2', /^0.yaml:2: duplicate key "a"/],
 ] as const) {
   test(`values are refused: ${JSON.stringify(text)}`, () =>
     assert.throws(() => read(text), { name: 'InputError', message }));
@@ -66,4 +66,10 @@ test("a definition is replaced only if it is Weft's, no newer, and not in Istio'
 test('values are read from UTF-16, as PowerShell writes them', () => {
   const bytes = Buffer.from('\uFEFFreplicas: 3\r\n', 'utf16le');
   assert.equal(readValues([{ name: 'values.yaml', bytes }]).replicas, 3);
+});
+
+test('values in a Markdown fence are refused as resources are', () => {
+  assert.throws(() => read('```yaml\nreplicas: 3\n```\n'), {
+    message: '0.yaml:1: not valid YAML: remove the Markdown fence',
+  });
 });
