@@ -8,6 +8,8 @@ import path from 'node:path';
 import { test } from 'node:test';
 import { promisify } from 'node:util';
 import pg from 'pg';
+import { attempt } from '../../src/healthcheck/probes/attempt.ts';
+import { connectDirectly } from '../../src/healthcheck/probes/connection.ts';
 import { eventually } from '../support/eventually.ts';
 import { resource, TestMesh } from '../support/mesh.ts';
 import { selfSigned } from '../support/self-signed.ts';
@@ -121,6 +123,33 @@ test('reads go to both databases, and writes follow the primary', needs('pg_conf
   });
   assert.doesNotMatch(status + mesh.up.stderr, /checker|correct-horse|not-the-password/);
   mesh.write('broken', []);
+
+  await t.test('a query whose probe gives up is cancelled on the server', async () => {
+    const postgreSQL = {
+      targetPort: 5432,
+      dbName: 'postgres',
+      query: 'select pg_sleep(600)',
+      authSecretName: 'generic',
+    };
+    const subject = {
+      service: { name: 'slow', namespace: 'default' },
+      address: first,
+      connect: (port: number, signal: AbortSignal) => connectDirectly(first, port, signal),
+    };
+    const stored = { data: { user: btoa('checker'), password: btoa(PASSWORD), tlsMode: btoa('Disabled') } };
+    const end = new AbortController();
+    const outcome = attempt(
+      { mode: 'PostgreSQL', timeoutSeconds: 60, postgreSQL },
+      subject,
+      () => Promise.resolve(stored),
+      end,
+    );
+    const sleeping = () => query("select count(*) from pg_stat_activity where wait_event = 'PgSleep'", { host: first });
+    await eventually(async () => assert.equal(await sleeping(), '1'));
+    end.abort();
+    assert.equal((await outcome).result, 'failed');
+    await eventually(async () => assert.equal(await sleeping(), '0'));
+  });
 
   const logged = mesh.up.logs.length;
   assert.equal(await query('select pg_promote()', { host: second }), true);

@@ -31,19 +31,16 @@ async function prepare({ postgreSQL }: Probe, { service }: Subject, secrets: Sec
 
 async function converse(probe: Probe, subject: Subject, credentials: Credentials, signal: AbortSignal): Promise<void> {
   const { address, service } = subject;
-  const socket = await subject.connect(portOfProbe(probe), signal);
+  const connect = (until: AbortSignal): Promise<Socket> => subject.connect(portOfProbe(probe), until);
+  if (probe.postgreSQL) {
+    const names = [address, `${service.name}.${service.namespace}.svc`];
+    return probePostgres(probe.postgreSQL, connect, credentials, names, signal);
+  }
+  const socket = await connect(signal);
   if (probe.http) await probeHttp(probe.http, socket, address, signal);
-  if (probe.postgreSQL)
-    await probePostgres(
-      probe.postgreSQL,
-      socket,
-      credentials,
-      [address, `${service.name}.${service.namespace}.svc`],
-      signal,
-    );
 }
 
-/** Never rejects, and leaves no connection behind. */
+/** Never rejects, and leaves no connection behind but the brief one that cancels a query. */
 export async function attempt(
   probe: Probe,
   subject: Subject,

@@ -1,4 +1,5 @@
 // One query on a new session. Neither its result nor the server's words are passed on: they may hold data or names.
+import { once } from 'node:events';
 import type { Socket } from 'node:net';
 import { Duplex } from 'node:stream';
 import { checkServerIdentity, type PeerCertificate } from 'node:tls';
@@ -10,6 +11,8 @@ import type { Credentials } from './credentials.ts';
 
 const MAX_REPLY_BYTES = 32 * 1024;
 const SSL_REQUEST = Buffer.from('0000000804d2162f', 'hex');
+const CANCEL_REQUEST = Buffer.from('0000001004d2162e', 'hex');
+const CANCEL_TIMEOUT_MS = 2000;
 const SSL_ACCEPTED = 'S'.charCodeAt(0);
 /** By SQLSTATE, or by its class. */
 const FAULTS: Record<string, string> = {
@@ -80,18 +83,38 @@ function explain(error: unknown): unknown {
   return new Error(`${FAULTS[state] ?? FAULTS[state.slice(0, 2)] ?? 'the server gave an error'} (SQLSTATE ${state})`);
 }
 
+type Connect = (signal: AbortSignal) => Promise<Socket>;
+
+/** A server does not notice that its client has left while it runs a query, so slow ones would pile up there. */
+async function cancelQuery(client: Client, connect: Connect): Promise<void> {
+  const { processID, secretKey } = client as Client & { processID: number; secretKey: number };
+  const key = Buffer.alloc(8);
+  key.writeInt32BE(processID, 0);
+  key.writeInt32BE(secretKey, 4);
+  const end = new AbortController();
+  const timer = setTimeout(() => end.abort(), CANCEL_TIMEOUT_MS).unref();
+  try {
+    const socket = await connect(end.signal);
+    socket.resume().write(Buffer.concat([CANCEL_REQUEST, key]));
+    await once(socket, 'close', { signal: end.signal });
+  } finally {
+    clearTimeout(timer);
+    end.abort();
+  }
+}
+
 /** Loaded on first use, and apart from the attempt, whose time it would take. */
 export const loadPostgres = async (): Promise<typeof Client> => (await import('pg')).default.Client;
 
 /** `names` are those that the server's certificate may have. */
 export async function probePostgres(
   { dbName, query }: PostgresProbe,
-  socket: Socket,
+  connect: Connect,
   credentials: Credentials,
   names: string[],
   signal: AbortSignal,
 ): Promise<void> {
-  const connection = await secure(socket, credentials, names, signal);
+  const connection = await secure(await connect(signal), credentials, names, signal);
   const { user, password } = credentials;
   const client = new (await loadPostgres())({
     stream: () => new LentSocket(connection),
@@ -102,9 +125,11 @@ export async function probePostgres(
     types: { getTypeParser: () => (text: string) => text },
   });
   client.on('error', () => {});
+  const cancel = (): void => void cancelQuery(client, connect).catch(() => {});
   let answer: unknown;
   try {
     await client.connect();
+    signal.addEventListener('abort', cancel);
     const results: QueryArrayResult | QueryArrayResult[] = await client.query({
       text: query || 'select 1',
       rowMode: 'array',
@@ -113,6 +138,7 @@ export async function probePostgres(
   } catch (error) {
     throw explain(error);
   } finally {
+    signal.removeEventListener('abort', cancel);
     // Without a goodbye, the server would log each probe as a lost client.
     void client.end().catch(() => {});
   }
