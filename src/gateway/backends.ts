@@ -53,6 +53,8 @@ export class Backends {
   constructor(network: Network, services: Services) {
     this.#network = network;
     this.#services = services;
+    services.variants = () =>
+      [...this.#variants.values()].flatMap((all) => [...all.values()].map(({ cluster }) => cluster));
   }
 
   /** Without a `config`, the service is gone. */

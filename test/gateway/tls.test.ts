@@ -49,6 +49,7 @@ const echoCalls = () =>
 mesh.service('calls', [{ plain: true, server: echoCalls }], { portName: 'unnamed' });
 mesh.service('web', [PLAIN, PLAIN, PLAIN]);
 mesh.service('next', [PLAIN]);
+const [failing] = mesh.service('flaky', [PLAIN, PLAIN]);
 const [strict] = mesh.service('strict', [{}], { portName: 'unnamed' });
 mesh.service('own', [{ server: ownTlsServer }], { portName: 'https' });
 mesh.service('echo', [{ plain: true, server: () => net.createServer((socket) => socket.pipe(socket)) }], {
@@ -146,6 +147,48 @@ test('HTTP/2 from a client reaches a STRICT HTTP/1 backend, under the identity o
   // The connection serves other hosts, unless their TLS differs.
   const others = ['sticky', 'staff', 'mutual', 'through'];
   assert.deepEqual(await times(4, async (i) => (await ask(session, others[i])).status), [200, 421, 421, 421]);
+});
+
+test("a connection under a wildcard certificate serves a sibling host by its authority, unless that host's TLS differs", async (t) => {
+  const wildcard = certify(mesh.directory, 'wildcard', { issuer: 'root', hosts: ['*.wild.test'] });
+  const modes = { a: 'SIMPLE', b: 'SIMPLE', c: 'MUTUAL' };
+  mesh.write('wild', [
+    tlsSecret('wild', wildcard),
+    ...Object.entries(modes).flatMap(([name, mode]) => [
+      resource('Gateway', name, {
+        selector: { istio: 'ingressgateway' },
+        servers: [server(443, 'HTTPS', `${name}.wild.test`, { mode, credentialName: 'wild' })],
+      }),
+      resource('VirtualService', name, {
+        hosts: [`${name}.wild.test`],
+        gateways: [name],
+        http: [{ directResponse: { status: 200, body: { string: name } } }],
+      }),
+    ]),
+  ]);
+  await eventually(async () => assert.equal((await visit('a.wild')).body, 'a'));
+  const session = connectHttp2('a.wild');
+  t.after(() => session.destroy());
+  assert.deepEqual([(await ask(session, 'b.wild')).body, (await ask(session, 'c.wild')).status], ['b', 421]);
+});
+
+test('a backend that two Ingresses balance differently has its ejections in one series', async () => {
+  const outlierDetection = { consecutive5xxErrors: 1, baseEjectionTime: '300s' };
+  mesh.write('flaky', [
+    resource('DestinationRule', 'flaky', { host: 'flaky', trafficPolicy: { outlierDetection } }),
+    ingress('turns', {}, { '/': 'flaky' }),
+    ingress('fastest', { 'load-balance': 'ewma' }, { '/': 'flaky' }),
+  ]);
+  failing.handler = (_, res) => res.writeHead(500).end();
+  await eventually(async () => {
+    for (const host of ['turns.test', 'fastest.test'])
+      await request(mesh.address, HTTP_PORT, '/', { headers: { host } });
+    const page = (await request(mesh.address, 15020, '/stats/prometheus')).text;
+    assert.deepEqual(
+      page.match(/^weft_proxy_eject.*/gm)?.map((line) => line.replace(/\{.*\}/, '')),
+      ['weft_proxy_ejections_total 2', 'weft_proxy_ejected_endpoints 1'],
+    );
+  });
 });
 
 test('a gRPC stream goes both ways at once, and keeps its trailers', async (t) => {

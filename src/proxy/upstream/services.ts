@@ -32,6 +32,8 @@ interface LoadedService {
 const clusterKey = (port: number, subset: string): string => `${port}|${subset}`;
 
 export class Services {
+  /** Clusters that a gateway has made from these, with settings of its own. */
+  variants: () => Iterable<Cluster> = () => [];
   readonly #network: Network;
   readonly #loaded = new Map<string, LoadedService>();
 
@@ -77,5 +79,6 @@ export class Services {
 
   *clusters(): Iterable<Cluster> {
     for (const { clusters } of this.#loaded.values()) yield* clusters.values();
+    yield* this.variants();
   }
 }

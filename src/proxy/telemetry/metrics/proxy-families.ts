@@ -16,25 +16,31 @@ export interface ProxyState {
 
 const seconds = (ms: number | undefined): number | undefined => ms && ms / 1000;
 
+const ejectedIn = ({ endpoints }: Cluster): string[] =>
+  endpoints.members.filter(({ ejected }) => ejected).map(({ address }) => address);
+
 export function proxyFamilies(state: ProxyState): Family[] {
-  const watched = [...state.clusters].filter(({ config }) => config.outliers);
-  function* ofClusters(read: (cluster: Cluster) => number): Iterable<Sample> {
-    for (const cluster of watched) {
-      const { port, subset } = cluster.config;
-      yield [formatLabels({ destination_service: cluster.service.host, port, subset }), read(cluster)];
-    }
+  // A gateway may have several clusters for one port and subset, and a series may appear only once.
+  const watched = new Map<string, Cluster[]>();
+  for (const cluster of state.clusters) {
+    const { port, subset, outliers } = cluster.config;
+    if (!outliers) continue;
+    const labels = formatLabels({ destination_service: cluster.service.host, port, subset });
+    watched.set(labels, [...(watched.get(labels) ?? []), cluster]);
   }
+  const ofClusters = (read: (clusters: Cluster[]) => number): Sample[] =>
+    [...watched].map(([labels, clusters]) => [labels, read(clusters)]);
   const { user, system } = process.cpuUsage();
   return [
     {
       name: 'weft_proxy_ejections_total',
       help: 'Ejections by outlier detection.',
-      samples: ofClusters(({ ejections }) => ejections),
+      samples: ofClusters((clusters) => clusters.reduce((sum, { ejections }) => sum + ejections, 0)),
     },
     {
       name: 'weft_proxy_ejected_endpoints',
       help: 'Endpoints that are ejected now.',
-      samples: ofClusters(({ endpoints }) => endpoints.members.filter(({ ejected }) => ejected).length),
+      samples: ofClusters((clusters) => new Set(clusters.flatMap(ejectedIn)).size),
     },
     single('weft_proxy_control_plane_connected', '1 while connected to the control plane.', Number(state.connected)),
     single(
