@@ -24,7 +24,7 @@ export interface Traffic extends Figures {
 export interface GraphNode {
   readonly id: string;
   /** A `workload` is one that no service selects. `outside` stands for unknown callers, or unknown destinations. */
-  readonly kind: 'service' | 'workload' | 'outside';
+  readonly kind: 'service' | 'workload' | 'outside' | 'unrouted';
   readonly name: string;
   readonly namespace: string;
   readonly service?: { readonly host: string; readonly endpoints: number; readonly ready: number };

@@ -46,3 +46,10 @@ export const counted = (count: number, one: string, many = `${one}s`): string =>
 
 /** Of a name such as `VirtualService shop/cart`. Empty if it has none. */
 export const namespaceOfResource = (resource: string): string => / ([^/]*)\//.exec(resource)?.[1] ?? '';
+
+export const KIND_CAPTIONS = {
+  service: 'service',
+  workload: 'workload',
+  outside: 'outside the mesh',
+  unrouted: 'answered by the proxy',
+} as const;

@@ -10,6 +10,8 @@ type Node = Omit<GraphNode, 'incoming' | 'ejected'>;
 
 const STRANGERS: Node = { id: 'outside/callers', kind: 'outside', name: 'unknown callers', namespace: '' };
 const ELSEWHERE: Node = { id: 'outside/destinations', kind: 'outside', name: 'other destinations', namespace: '' };
+/** Such as a gateway's 404s and redirects, and what REGISTRY_ONLY refuses. */
+const NOWHERE: Node = { id: 'unrouted', kind: 'unrouted', name: 'no destination', namespace: '' };
 
 export function securityOf(mtls: readonly (boolean | undefined)[]): Security {
   if (!mtls.includes(false)) return mtls.includes(true) ? 'mtls' : 'none';
@@ -45,11 +47,12 @@ function locator(services: readonly ListedService[]): (edge: Edge) => [from: Nod
     const name = app || workload.workload;
     return service ? serviceNode(service) : { id: `workload/${namespace}/${name}`, kind: 'workload', name, namespace };
   };
-  const target = ({ service: { host, namespace }, destination }: Edge): Node => {
+  const target = ({ service: { host, namespace }, destination, mtls }: Edge): Node => {
     const service = byHost.get(`${namespace}/${host}`);
     if (service) return serviceNode(service);
     if (destination) return ofWorkload(destination);
-    return host ? { id: `outside/host/${host}`, kind: 'outside', name: host, namespace: '' } : ELSEWHERE;
+    if (host) return { id: `outside/host/${host}`, kind: 'outside', name: host, namespace: '' };
+    return mtls === undefined ? NOWHERE : ELSEWHERE;
   };
   return (edge) => [edge.source ? ofWorkload(edge.source) : STRANGERS, target(edge)];
 }

@@ -1,6 +1,6 @@
 // A scene as SVG.
 import type { Link, Traffic } from '../../base/mesh-view.ts';
-import { counted, formatLatency, formatRate, formatShare, SECURITY_NAMES } from '../format.ts';
+import { counted, formatLatency, formatRate, formatShare, SECURITY_NAMES, KIND_CAPTIONS } from '../format.ts';
 import { arcKey, type Layout, layOut, NODE, type Point, type Room } from '../layout.ts';
 import type { Scene, SceneNode } from '../scene.ts';
 import { type Child, classes, h, svg } from './dom.ts';
@@ -63,7 +63,7 @@ const inFull = ({ rate, errorRate, clientErrorRate, latencyMs, security }: Traff
   ].join(', ');
 
 function subtitleOf({ kind, namespace, service, folded, ejected }: SceneNode): string {
-  if (kind === 'outside') return 'outside the mesh';
+  if (kind === 'outside' || kind === 'unrouted') return KIND_CAPTIONS[kind];
   if (kind === 'workload') return `${clipped(namespace, 17)} · workload`;
   const trouble = folded?.failing ? `${folded.failing} failing` : ejected > 0 && `${ejected} ejected`;
   if (!service) return `${counted(folded?.all ?? 0, 'service')}${trouble ? ` · ${trouble}` : ''}`;

@@ -8,7 +8,7 @@ import type {
   RouteView,
   ServiceView,
 } from '../../base/mesh-view.ts';
-import { counted, NOTHING, SECURITY_NAMES } from '../format.ts';
+import { counted, NOTHING, SECURITY_NAMES, KIND_CAPTIONS } from '../format.ts';
 import { sceneOf } from '../scene.ts';
 import type { Answer } from './api.ts';
 import { type Child, h } from './dom.ts';
@@ -96,7 +96,7 @@ function heading({ name, namespace, kind }: GraphNode, service: ServiceView | un
     'div',
     { class: 'heading' },
     h('h1', {}, name),
-    service ? h('code', {}, service.host) : ui.muted(kind === 'outside' ? 'outside the mesh' : kind),
+    service ? h('code', {}, service.host) : ui.muted(KIND_CAPTIONS[kind]),
     ports,
     h('span', { class: 'spacer' }),
     namespace && h('a', { class: 'button', href: hrefOf('graph', { namespace }) }, `Graph of ${namespace}`),

@@ -31,6 +31,19 @@ test('the traffic that replicas hear adds up, between the services that select t
   assert.equal(total?.latencyMs?.p50, 7.5);
 });
 
+test("what a proxy answers by itself, such as a gateway's 404, is not drawn as leaving the mesh", () => {
+  const { name, ...counted } = edge('edge/gateway', 'shop/cart');
+  const nameless = (mtls) => ({
+    ...counted,
+    name: { source: name.source, service: { host: '', name: '', namespace: '' }, protocol: 'http', mtls },
+  });
+  const { nodes } = overviewOf([snapshot('a', {}, [nameless(undefined), nameless(false)])]);
+  assert.deepEqual(
+    nodes.map(({ kind, name, incoming }) => `${kind}: ${name} ${incoming?.rate ?? 0}`),
+    ['outside: other destinations 10', 'unrouted: no destination 10', 'workload: gateway 0'],
+  );
+});
+
 test('each proxy has one state, whichever replica serves it', () => {
   const nack = { sequence: 1, at: NOW, error: 'bad regex' };
   const workloads = [
