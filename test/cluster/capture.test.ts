@@ -95,6 +95,7 @@ test('under STRICT, the proxy routes by original destination', (t) =>
       ["a StatefulSet's pod by address", 'db-1', `http://${ip['db-0']}:8080`, { pod: 'db-0', caller }],
       ['a pod to itself, through its Service', 'server', `http://server.${domain}`, { pod: 'server', caller }],
       ['a pod to itself, by its own name', 'db-0', 'http://db-0.db:8080', { pod: 'db-0' }],
+      ['a pod to itself, by its own address', 'db-0', `http://${ip['db-0']}:8080`, { pod: 'db-0' }],
       ['a port in no Service', 'db-0', `http://${ip.server}:8081`, { pod: 'server', caller }],
       ['a Service outside the mesh', 'db-0', 'http://plain', { pod: 'plain' }],
       ['a pod outside the mesh', 'db-0', `http://${ip.plain}:8081`, { pod: 'plain' }],
@@ -135,7 +136,7 @@ test('under STRICT, the proxy routes by original destination', (t) =>
       assert.equal(await inPod('server', greeting(ip.plain, 9000))(), 'hello from plain');
     });
 
-    await t.test("a Job's very first call succeeds, and the Job completes", async () => {
+    await t.test("a Job's very first call succeeds, and the Job completes within 5 s of its application", async () => {
       const script = `process.exit((await (await fetch('http://server')).json()).caller ? 0 : 1)`;
       const once = template('job', [container(script)], { spec: { restartPolicy: 'Never' } });
       await namespace.apply(resource('batch/v1', 'Job', 'job', { backoffLimit: 0, template: once }));
@@ -146,6 +147,9 @@ test('under STRICT, the proxy routes by original destination', (t) =>
         status.initContainerStatuses.map(({ state }) => state.terminated?.exitCode),
         [0, 0],
       );
+      const endOf = ({ state }) => Date.parse(state.terminated.finishedAt);
+      const lagMs = endOf(status.initContainerStatuses[1]) - endOf(status.containerStatuses[0]);
+      assert.ok(lagMs <= 5000, `the proxy outlived the application by ${lagMs} ms`);
     });
   }));
 

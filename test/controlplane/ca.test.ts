@@ -241,3 +241,49 @@ test('a connection that is given up during its handshake is closed', async (t) =
   client.stop();
   await eventually(() => assert.equal(socket.closed, true), 5000);
 });
+
+test('both ends drop a frozen peer within 30 s', async (t) => {
+  const { client, server, target } = await startCa(t);
+  await client.start();
+  let frozen = false;
+  const ends: net.Socket[] = [];
+  const relay = net.createServer((near) => {
+    const far = net.connect(server.port, target().address.split(':')[0]);
+    for (const [from, to] of [
+      [near, far],
+      [far, near],
+    ]) {
+      ends.push(from.on('error', () => {}).on('data', (data) => frozen || to.write(data)));
+    }
+  });
+  t.after(() => (relay.close(), ends.forEach((end) => end.destroy())));
+  await once(relay.listen(0, '127.0.0.1'), 'listening');
+
+  // Each end sets the wait for its next ping as it connects, and the wait for an answer as it pings.
+  const setTimer = setTimeout;
+  const waits: { run: () => void; ms: number }[] = [];
+  t.mock.method(globalThis, 'setTimeout', (run, ms, ...rest) => {
+    if (/Keepalive|[sS]endPing/.test(new Error().stack?.split('\n').find((line) => line.includes('grpc-js')) ?? ''))
+      waits.push({ run, ms });
+    return setTimer(run, ms, ...rest);
+  });
+  const ask = openStream(t, { ...client.target(), address: `127.0.0.1:${relay.address().port}` });
+  await ask();
+  frozen = true;
+  const lost = assert.rejects(ask(), /UNAVAILABLE/);
+  let passedMs = 0;
+  for (const step of ['ping', 'timeout']) {
+    const due = waits.splice(0);
+    assert.equal(due.length, 2, step);
+    passedMs += Math.max(...due.map(({ ms }) => ms));
+    for (const { run } of due) run();
+  }
+  assert.ok(passedMs <= 30_000, `${passedMs} ms`);
+  await lost;
+  await eventually(() =>
+    assert.deepEqual(
+      ends.map(({ closed }) => closed),
+      [true, true],
+    ),
+  );
+});

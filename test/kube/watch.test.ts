@@ -87,6 +87,21 @@ test('a cut or silent watch is reopened from its last bookmark, with no new list
   assert.ok(silent.watch.ageMs >= 200);
 });
 
+test('unless told otherwise, a silent watch is reopened within 90 s', async (t) => {
+  const [setTimer, now] = [setTimeout, performance.now.bind(performance)];
+  const deadlines: (() => void)[] = [];
+  // Sockets need real timers, so only the long ones are caught.
+  t.mock.method(globalThis, 'setTimeout', (run, ms, ...rest) => {
+    if (ms > 60_000 && ms <= 85_000) deadlines.push(run);
+    return setTimer(run, ms, ...rest);
+  });
+  const { stream, state } = await standIn(t, [object('a')]);
+  await stream(0);
+  t.mock.method(performance, 'now', () => now() + 85_000);
+  for (const run of deadlines.splice(0)) run();
+  assert.deepEqual([(await stream(1)).from, state.lists], ['1', 1]);
+});
+
 test('a kind may be absent, then served in an older version, and a passing 404 does not empty it', async (t) => {
   const { state, watch, batches, stream } = await standIn(
     t,

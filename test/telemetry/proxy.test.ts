@@ -52,6 +52,21 @@ test('a scrape of 10,000 series gives the event loop back after each small chunk
   assert.deepEqual([5, 10, '+Inf'].map(buckets), [0, 1, 1]);
 });
 
+test('a request between known ends neither reads nor hashes their labels', () => {
+  let reads = 0;
+  const counted = <T extends object>(names: T) => new Proxy(names, { get: (target, key) => (reads++, target[key]) });
+  const record = recordOf(
+    { service: counted(serviceOf('cart')) },
+    { peer: counted(peerOf('web')), reporter: 'destination' },
+  );
+  const metrics = new TrafficMetrics();
+  metrics.countRequest(record, 1);
+  assert.ok(reads > 0);
+  reads = 0;
+  for (let i = 0; i < 1000; i++) metrics.countRequest(record, 1);
+  assert.equal(reads, 0);
+});
+
 test('series expire after an idle hour, unless a connection is open', async () => {
   const metrics = new TrafficMetrics();
   const service = serviceOf('web');

@@ -67,6 +67,27 @@ test('the last good keys outlive an outage, and new ones follow it', async (t) =
   assert.equal(onChange.mock.callCount(), 2);
 });
 
+test('however long an outage lasts, the next try is at most 5 s away, which leaves 5 s to fetch', async (t) => {
+  const state = { body: 'broken', requests: 0 };
+  const uri = await serve(t, (_, response) => response.end((state.requests++, state.body)));
+  const [setTimer, waits] = [setTimeout, [] as number[]];
+  t.mock.method(globalThis, 'setTimeout', (run, ms, ...rest) => {
+    const isRetry =
+      new Error().stack
+        ?.split('\n')
+        .find((line) => line.includes('/src/'))
+        ?.includes('resolver.ts') && ms !== 30_000;
+    if (isRetry) waits.push(ms);
+    return setTimer(run, isRetry ? 1 : ms, ...rest);
+  });
+  const { resolver, sources } = resolverOf(t, uri);
+  await eventually(() => assert.ok(state.requests >= 15));
+  assert.equal(resolver.keysOf(sources[0]), undefined);
+  assert.ok(waits.length >= 14 && Math.max(...waits) <= 5000, waits.join());
+  state.body = setOf('a');
+  await eventually(() => assert.equal(resolver.keysOf(sources[0]), setOf('a')));
+});
+
 test('a slow issuer delays no other, and start-up waits for it', async (t) => {
   const held: http.ServerResponse[] = [];
   const origin = await serve(t, ({ url }, response) =>

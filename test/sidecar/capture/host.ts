@@ -7,8 +7,8 @@ import { originalDestination } from '../../../src/sidecar/capture/original-desti
 
 const name = process.argv[2];
 
-async function listen() {
-  for (const port of [53, 80, 81, 15001, 15006, 15020, 15021, 15053]) {
+async function listen({ standIns }) {
+  for (const port of [53, 80, 81, ...(standIns ? [15001, 15006, 15020, 15021, 15053] : [])]) {
     const server = net.createServer((socket) => {
       const original = originalDestination(socket);
       socket.end(`${name}:${port}${original ? ` for ${original.address} ${original.port}` : ''}`);
@@ -48,8 +48,8 @@ async function dial({ host, port, uid = 0, gid = 0, from, udpFrom }) {
 }
 
 process.on('disconnect', () => process.exit());
-process.on('message', (order: Parameters<typeof dial>[0] | 'listen') => {
-  const done = order === 'listen' ? listen().then(() => 'listening') : dial(order);
+process.on('message', (order: Parameters<typeof dial>[0] | { listen: { standIns: boolean } }) => {
+  const done = 'listen' in order ? listen(order.listen).then(() => 'listening') : dial(order);
   void done.catch(String).then((result) => process.send?.(result));
 });
 process.send?.('started');
