@@ -9,3 +9,11 @@ export const CONTROLLER_LABEL = 'weft.mesh/ingress-controller';
 /** On the pods of the inlet HostWithFailover. */
 export const FAILOVER_LABEL = 'weft.mesh/failover';
 export type FailoverRole = 'primary' | 'standby';
+
+/** The local mesh's gateway, which is named as Istio's is. */
+export const DEFAULT_GATEWAY = {
+  namespace: 'istio-system',
+  name: 'istio-ingressgateway',
+  serviceAccount: 'istio-ingressgateway-service-account',
+  labels: { [GATEWAY_LABEL]: INGRESS_GATEWAY, app: 'istio-ingressgateway', istio: 'ingressgateway' },
+};

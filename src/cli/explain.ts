@@ -29,15 +29,17 @@ function claimsArgument(text: string): object {
 }
 
 function questionOf(url: string, flags: Flags, command: Command): Question {
-  const { from, serviceAccount, labels, plaintext, namespace, sourceIp, method, header, token, claims } = flags;
-  if (!from && !serviceAccount && !labels && !plaintext)
-    command.error('error: name the caller with --from, --service-account, --labels or --plaintext');
+  const { from, serviceAccount, labels, plaintext, ingress, namespace, sourceIp, method, header, token, claims } =
+    flags;
+  if (!from && !serviceAccount && !labels && !plaintext && !ingress)
+    command.error('error: name the caller with --from, --service-account, --labels, --plaintext or --ingress');
   try {
     return parseQuestion({
       from,
       serviceAccount,
       labels,
       plaintext,
+      ingress,
       namespace,
       sourceIp,
       method,
@@ -79,6 +81,7 @@ export function define(command: Command): void {
     .option('--service-account <[namespace/]name>', 'the caller: a meshed workload with this account')
     .option('--labels <key=value,...>', 'the caller: a meshed workload with these labels', labelsArgument)
     .option('--plaintext', 'the caller: a client outside the mesh')
+    .option('--ingress', 'the caller: a client of the ingress gateway, which --from may name')
     .option('--source-ip <ip>', "the caller's address", ipArgument)
     .option('-X, --method <method>', 'the method (default: GET)')
     .option('-H, --header <line>', 'a header, as "Name: value" (repeatable)', (line, lines?: string[]) => [

@@ -4,7 +4,7 @@ import { ClientAddressRules } from '#proto/gateway';
 import { canonicalAddress, isPort, splitHostPort } from '../base/address.ts';
 import { type Headers, getJoinedHeader } from '../base/headers.ts';
 import { isAuthority } from '../proxy/message.ts';
-import { Ranges } from './ranges.ts';
+import { Ranges } from '../policy/ranges.ts';
 
 /** A client, and how it addressed the site. */
 export interface Client {

@@ -7,7 +7,7 @@ import { PortTable } from '../proxy/routing/port-table.ts';
 import { Router } from '../proxy/routing/router.ts';
 import type { GatewayContext } from './context.ts';
 import { Location } from './ingress/location.ts';
-import { SourceRules } from './ranges.ts';
+import { SourceRules } from '../policy/ranges.ts';
 import { TlsSettings } from './tls/settings.ts';
 
 export interface SiteRules {

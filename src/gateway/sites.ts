@@ -1,9 +1,9 @@
 // A gateway's virtual hosts, found by a few map look-ups however many there are.
 import type { VirtualHost } from '#proto/gateway';
+import { findHost } from '../policy/virtual-hosts.ts';
 import { Site } from './site.ts';
 
-/** No name is longer, and so a client cannot ask for many look-ups. */
-const MAX_NAME_LENGTH = 253;
+const isIngress = ({ config }: Site): boolean => config.ingress;
 
 export class Sites {
   readonly #tables = new Map<string, Map<string, Site>>();
@@ -23,13 +23,6 @@ export class Sites {
   /** `name` is canonical. */
   find(table: string, name: string): Site | undefined {
     const sites = this.#tables.get(table);
-    const exact = sites?.get(name);
-    if (!sites || exact) return exact;
-    const firstDot = name.length > MAX_NAME_LENGTH ? -1 : name.indexOf('.');
-    for (let dot = firstDot; dot > 0; dot = name.indexOf('.', dot + 1)) {
-      const site = sites.get(`*${name.slice(dot)}`);
-      if (site && (dot === firstDot || !site.config.ingress)) return site;
-    }
-    return sites.get('*');
+    return sites && findHost(name, sites, isIngress);
   }
 }

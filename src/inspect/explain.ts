@@ -1,9 +1,10 @@
 // What would happen to a request, worked out by the code that proxies run.
 import { type Explanation, type Outcome, type Verdict } from './explain/explanation.ts';
+import { enterByGateway, likeliest } from './explain/gateway.ts';
 import { followRoutes } from './explain/outbound.ts';
 import { goDirect } from './explain/plain-caller.ts';
 import type { Question } from './explain/question.ts';
-import { startTrip } from './explain/trip.ts';
+import { startTrips } from './explain/trip.ts';
 import { type InspectedMesh, sharingWork } from './mesh.ts';
 
 export type { Explanation } from './explain/explanation.ts';
@@ -13,8 +14,9 @@ export { parseQuestion, type Question, questionSchema } from './explain/question
 /** Throws an InputError if the question names no caller or no URL that can be used. */
 export function explain(mesh: InspectedMesh, question: Question): Explanation {
   return sharingWork(() => {
-    const trip = startTrip(mesh, question);
-    const journey = trip.caller.meshed ? followRoutes(trip) : goDirect(trip);
+    const trips = startTrips(mesh, question);
+    const trip = question.ingress ? likeliest(trips) : trips[0];
+    const journey = trip.viaGateway ? enterByGateway(trip) : trip.caller.meshed ? followRoutes(trip) : goDirect(trip);
     const outcomes: Outcome[] = journey.outcome
       ? [journey.outcome]
       : journey.destinations.flatMap(({ outcome, workloads }) => outcome ?? workloads.map((each) => each.outcome));

@@ -33,6 +33,7 @@ export function placeOf({ files }: InspectedMesh, resource: string, ...path: Pat
 
 /** For a compiled route's source, such as `VirtualService shop/cart http[2]`. */
 export function placeOfRoute(mesh: InspectedMesh, source: string, ...path: Path): Place | undefined {
+  if (/^Ingress \S+$/.test(source)) return placeOf(mesh, source);
   const [, resource, list = '', index] = /^(.+) (\w+)\[(\d+)\]$/.exec(source) ?? [];
   return resource === undefined ? undefined : placeOf(mesh, resource, 'spec', list, Number(index), ...path);
 }

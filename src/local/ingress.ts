@@ -1,7 +1,7 @@
 // The workload that `weft up --ingress` adds. Its names are Istio's, because users' Gateways and policies have them.
 import { isLoopback4, joinHostPort } from '../base/address.ts';
 import { InputError } from '../base/errors.ts';
-import { GATEWAY_LABEL, INGRESS_GATEWAY } from '../base/gateway-labels.ts';
+import { DEFAULT_GATEWAY } from '../base/gateway-labels.ts';
 import type { JoinRequest } from './join.ts';
 
 export interface IngressAddresses {
@@ -9,17 +9,15 @@ export interface IngressAddresses {
   https?: { host: string; port: number } | undefined;
 }
 
-export const INGRESS_WORKLOAD = { namespace: 'istio-system', name: 'istio-ingressgateway' };
+export const INGRESS_WORKLOAD = { namespace: DEFAULT_GATEWAY.namespace, name: DEFAULT_GATEWAY.name };
 
 /** Undefined if no ingress is wanted. Its status ports are beside the control plane's. */
 export function ingressWorkload({ http, https }: IngressAddresses, controlPlane: string): JoinRequest | undefined {
   if (!http && !https) return undefined;
   if (http?.port === https?.port) throw new InputError('--ingress and --ingress-tls need different ports');
   return {
-    ...INGRESS_WORKLOAD,
+    ...DEFAULT_GATEWAY,
     address: isLoopback4(controlPlane) ? controlPlane : '127.0.0.1',
-    serviceAccount: 'istio-ingressgateway-service-account',
-    labels: { [GATEWAY_LABEL]: INGRESS_GATEWAY, app: INGRESS_WORKLOAD.name, istio: 'ingressgateway' },
     ports: { ...(http && { http: http.port }), ...(https && { https: https.port }) },
   };
 }

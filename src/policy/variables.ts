@@ -1,8 +1,11 @@
 // nginx's variables, as Ingress annotations use them.
+import type { StringMatch } from '#proto/common';
 import { getCookie } from '../base/cookies.ts';
 import { FIELD_SLOTS, type Headers } from '../base/headers.ts';
 import { type VariableName, placesIn } from '../base/nginx-variables.ts';
 import { getQueryParameter } from '../base/request.ts';
+import { decodePath, encodePath } from './path.ts';
+import { type Regex, compileRegex } from './regex.ts';
 import { toWireText } from './wire-text.ts';
 
 /** A request as it arrived, before any route rewrote it. */
@@ -100,4 +103,20 @@ export function compileTemplate(template: string): Reader {
     for (const part of parts) result += typeof part === 'string' ? part : part(source);
     return result;
   };
+}
+
+const regexes = new WeakMap<StringMatch, Regex>();
+
+function groupsOf(regex: Regex, path: string): string[] | undefined {
+  const matcher = regex.matcher(path);
+  if (!matcher.matches()) return undefined;
+  return Array.from({ length: regex.groupCount() + 1 }, (_, number) => matcher.group(number) ?? '');
+}
+
+/** What `$1` to `$9` stand for, if a regex matched the path. */
+export function groupsOfPath(match: StringMatch | undefined, path: string): string[] | undefined {
+  if (match?.kind?.$case !== 'regex') return undefined;
+  const regex = regexes.get(match) ?? compileRegex(match.kind.value, match.ignoreCase);
+  regexes.set(match, regex);
+  return groupsOf(regex, path) ?? groupsOf(regex, decodePath(path))?.map(encodePath);
 }

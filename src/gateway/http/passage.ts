@@ -1,16 +1,14 @@
 // One request through the gateway: admitted by the gateway's own policy, matched to a route, and sent along it.
 import type { Headers } from '../../base/headers.ts';
-import { decodePath, normalizePath } from '../../policy/path.ts';
-import type { RouteMatch } from '../../policy/routes.ts';
 import { screen } from '../../policy/screening.ts';
-import { toWireText } from '../../policy/wire-text.ts';
+import { matchDecoded, mergeSlashes } from '../../policy/virtual-hosts.ts';
 import { NO_ROUTE, type Refusal } from '../../proxy/http/refusals.ts';
 import { Admission } from '../../proxy/security/admission.ts';
 import type { Checkpoint } from '../../proxy/security/checkpoint.ts';
 import { Flag } from '../../proxy/telemetry/records.ts';
 import { IngressRequest } from '../ingress/ingress-request.ts';
 import type { Entrance } from '../listeners.ts';
-import type { Site, SiteRules } from '../site.ts';
+import type { Site } from '../site.ts';
 import type { Arrival } from './forwarded-headers.ts';
 import type { Relay } from './relay.ts';
 
@@ -24,7 +22,6 @@ export interface Addressee {
 }
 
 const BROKEN_HOST: Refusal = { status: 503, text: "the host's configuration cannot be enforced", flags: Flag.NC };
-const HIDES_DOT_SEGMENT = /(?:\/|%2f|%5c)\.\.?(?:$|\/|%2f|%5c)/i;
 
 export class Passage extends Admission<Checkpoint> {
   readonly #entrance: Entrance;
@@ -48,8 +45,7 @@ export class Passage extends Admission<Checkpoint> {
     const { head } = this.exchange;
     const refusal = screen(head, this.#entrance.context.membership.own.mesh.pathNormalization);
     if (refusal) return this.exchange.refuse(refusal);
-    this.#backendPath = head.path;
-    if (this.#addressee.site.config.ingress) this.#mergeSlashes();
+    this.#backendPath = this.#addressee.site.config.ingress ? mergeSlashes(head) : head.path;
     this.#path = head.path;
     this.admit();
   }
@@ -72,26 +68,11 @@ export class Passage extends Admission<Checkpoint> {
     if (!site.config.ingress)
       return site.routers.of(compiled.table, context, rules.publicPort).serve(exchange, rules.dialled);
 
-    const hit = this.#matchDecoded(compiled);
+    const hit = matchDecoded(compiled.table.http, exchange.head);
     const place = hit?.route.location;
     const location = place === undefined ? undefined : compiled.locations[place];
     const request = new IngressRequest(this.#entrance, this.#relay, this.#addressee, this.#target, location);
     if (hit) request.serve(hit, compiled.table, this.#backendPath);
     else exchange.refuse(NO_ROUTE);
-  }
-
-  /** nginx decodes and merges slashes, so that `//admin` is under the rules of `/admin`. Policy must see the same path. */
-  #mergeSlashes(): void {
-    const { head } = this.exchange;
-    const merged = normalizePath(head.path, 'PATH_NORMALIZATION_DECODE_AND_MERGE_SLASHES') ?? head.path;
-    // A backend gets the client's spelling, unless that could lead it to another location than was matched.
-    if (merged !== head.path && HIDES_DOT_SEGMENT.test(head.path)) this.#backendPath = merged;
-    head.path = merged;
-  }
-
-  #matchDecoded({ table }: SiteRules): RouteMatch | undefined {
-    const { head } = this.exchange;
-    const path = toWireText(decodePath(head.path));
-    return table.http.match(path === head.path ? head : { ...head, path });
   }
 }

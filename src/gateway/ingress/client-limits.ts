@@ -4,7 +4,7 @@ import type { HttpRequest } from '../../base/request.ts';
 import { type Refusal, rateLimited } from '../../proxy/http/refusals.ts';
 import { RateLimiter } from '../../proxy/security/rate-limit.ts';
 import { Flag } from '../../proxy/telemetry/records.ts';
-import { Ranges } from '../ranges.ts';
+import { Ranges } from '../../policy/ranges.ts';
 
 const DEFAULT_STATUS = 503;
 

@@ -1,7 +1,7 @@
 import type { Location as LocationConfig } from '#proto/gateway';
 import type { GatewayContext } from '../context.ts';
 import { type LocationLabels, labelsOf } from '../metrics/ingress-metrics.ts';
-import { SourceRules } from '../ranges.ts';
+import { SourceRules } from '../../policy/ranges.ts';
 import type { Login } from './access.ts';
 import { BasicAuth } from './basic-auth.ts';
 import type { ClientLimiter } from './client-limits.ts';

@@ -2,10 +2,8 @@
 import type { Header, StringMatch } from '#proto/common';
 import { Location } from '#proto/gateway';
 import { type Headers, getHeader, isEditableHeader, removeHeader, setHeader, trimBlanks } from '../../base/headers.ts';
-import { decodePath, encodePath } from '../../policy/path.ts';
-import { type Regex, compileRegex } from '../../policy/regex.ts';
 import type { Expand } from '../../policy/rewrite.ts';
-import { type VariableSource, compileTemplate } from '../../policy/variables.ts';
+import { type VariableSource, compileTemplate, groupsOfPath } from '../../policy/variables.ts';
 import type { RequestHead } from '../../proxy/message.ts';
 import type { Addressee } from '../http/passage.ts';
 
@@ -14,13 +12,6 @@ const MAX_TEMPLATES = 20_000;
 const NO_LOCATION = Location.create();
 
 const templates = new Map<string, (source: VariableSource) => string>();
-const regexes = new WeakMap<StringMatch, Regex>();
-
-function groupsOf(regex: Regex, path: string): string[] | undefined {
-  const matcher = regex.matcher(path);
-  if (!matcher.matches()) return undefined;
-  return Array.from({ length: regex.groupCount() + 1 }, (_, number) => matcher.group(number) ?? '');
-}
 
 export class Variables implements VariableSource {
   readonly method: string;
@@ -75,11 +66,7 @@ export class Variables implements VariableSource {
   };
 
   capture(number: number): string {
-    const match = this.pathMatch;
-    if (match?.kind?.$case !== 'regex') return '';
-    const regex = regexes.get(match) ?? compileRegex(match.kind.value, match.ignoreCase);
-    regexes.set(match, regex);
-    this.#groups ??= groupsOf(regex, this.path) ?? groupsOf(regex, decodePath(this.path))?.map(encodePath);
+    this.#groups ??= groupsOfPath(this.pathMatch, this.path);
     return this.#groups?.[number] ?? '';
   }
 

@@ -39,7 +39,7 @@ const placeOfRule = ({ mesh }: Trip, { policy, rule }: Partial<RuleRef>): Place 
 const verdictOf = (decision: Decision): string =>
   describeDecision({ ...decision, audit: undefined, dryRun: undefined });
 
-function judge(trip: Trip, policy: InboundPolicy, subject: Subject): Judgement {
+export function judge(trip: Trip, policy: InboundPolicy, subject: Subject): Judgement {
   const { request } = subject;
   const authorizer = policy.authorizer.forConnection(subject.facts);
   const custom = request && authorizer.customPolicy(request);

@@ -8,8 +8,8 @@ import { CorsPolicy } from '../../policy/cors.ts';
 import { applyHeaderEdits } from '../../policy/header-edits.ts';
 import { isHttp, isOpaque } from '../../policy/protocols.ts';
 import { addRequestContext, CLIENT_CERT_HEADER } from '../../policy/request-context.ts';
-import { redirectLocation, rewritePath } from '../../policy/rewrite.ts';
-import { matchTcpRoute, RouteTable } from '../../policy/routes.ts';
+import { type Expand, redirectLocation, rewritePath } from '../../policy/rewrite.ts';
+import { matchTcpRoute, type RouteMatch, RouteTable } from '../../policy/routes.ts';
 import { screen } from '../../policy/screening.ts';
 import { meshServerName } from '../../policy/server-name.ts';
 import { didYouMean } from '../../resources/spelling.ts';
@@ -20,10 +20,10 @@ import { clusterSettings, routeSettings } from './settings.ts';
 import type { Trip } from './trip.ts';
 import { outletOf, proxyConfigOf } from './ways.ts';
 
-type Routed = Omit<Journey, 'host' | 'port'>;
+export type Routed = Omit<Journey, 'host' | 'port'>;
 
-const ending = (outcome: Outcome): Routed => ({ outcome, destinations: [] });
-const failure = ({ request }: Trip, status: number, reason: string): Outcome => ({
+export const ending = (outcome: Outcome): Routed => ({ outcome, destinations: [] });
+export const failure = ({ request }: Trip, status: number, reason: string): Outcome => ({
   verdict: 'unreachable',
   status: request && status,
   reason,
@@ -44,13 +44,13 @@ export function similarHost({ mesh, dialled }: Trip): string {
   );
 }
 
-function endpointsFor({ dialled }: Trip, { resolution, endpoints }: Cluster): Cluster['endpoints'] {
-  const toAddress = resolution === Resolution.PASSTHROUGH && !dialled.byName;
+function endpointsFor({ dialled, viaGateway }: Trip, { resolution, endpoints }: Cluster): Cluster['endpoints'] {
+  const toAddress = resolution === Resolution.PASSTHROUGH && !dialled.byName && !viaGateway;
   return toAddress ? endpoints.filter(({ address }) => address === dialled.address) : endpoints;
 }
 
 function branchTo(trip: Trip, destination: Destination, all: Destination[], request: HttpRequest | undefined): Branch {
-  const { host, subset, weight } = destination;
+  const { host, subset, weight, backend } = destination;
   const port = destination.port || trip.dialled.port;
   const service = compiledFor(trip.mesh, trip.caller, 'service', serviceKey(host));
   const cluster = service?.clusters.find((each) => each.port === port && each.subset === subset);
@@ -60,7 +60,13 @@ function branchTo(trip: Trip, destination: Destination, all: Destination[], requ
     subset: subset || undefined,
     percent: Math.round((weight / all.reduce((sum, each) => sum + each.weight, 0)) * 10_000) / 100,
     forwarded: request && { authority: request.authority, path: request.path + request.query },
-    settings: cluster ? clusterSettings(trip.mesh, cluster, service?.session) : [],
+    settings: cluster
+      ? clusterSettings(
+          trip.mesh,
+          { ...cluster, balancer: backend?.balancer ?? cluster.balancer },
+          backend?.session ?? service?.session,
+        )
+      : [],
     workloads: [],
   };
   const failed = (reason: string): Branch => ({ ...branch, outcome: failure(trip, 503, reason) });
@@ -74,11 +80,16 @@ function branchTo(trip: Trip, destination: Destination, all: Destination[], requ
       return failed(`${subset ? `subset ${subset} of ` : ''}${host} has no ready endpoint`);
     return { ...branch, outcome: { verdict: 'allow', reason: 'passed on to the address that was dialled' } };
   }
-  const hop = { request, serverName: meshServerName(port, subset, host), originatesTls: cluster.tls !== undefined };
+  // An Ingress's own TLS to its backend hides the request from the sidecar there.
+  const hop = {
+    request: backend?.tls ? undefined : request,
+    serverName: meshServerName(port, subset, host),
+    originatesTls: (backend?.tls ?? cluster.tls) !== undefined,
+  };
   return { ...branch, workloads: arrivalsAt(trip, endpoints, hop) };
 }
 
-function routeRequest(trip: Trip, routes: PortRoutes, request: HttpRequest): Routed {
+export function routeRequest(trip: Trip, routes: Pick<PortRoutes, 'http'>, request: HttpRequest): Routed {
   const hit = new RouteTable(routes.http).match(request);
   if (!hit) {
     const place = placeOfRoute(trip.mesh, routes.http.at(-1)?.source ?? '');
@@ -87,6 +98,10 @@ function routeRequest(trip: Trip, routes: PortRoutes, request: HttpRequest): Rou
       place,
     });
   }
+  return followRoute(trip, hit, request);
+}
+
+export function followRoute(trip: Trip, hit: RouteMatch, request: HttpRequest, expand?: Expand): Routed {
   const { action, fault, cors, source, name, requestHeaders } = hit.route;
   const place = placeOfRoute(trip.mesh, source);
   const route = { name: name || undefined, place, settings: routeSettings(hit.route) };
@@ -101,7 +116,7 @@ function routeRequest(trip: Trip, routes: PortRoutes, request: HttpRequest): Rou
   if (action?.$case === 'redirect')
     return answer(
       action.value.status,
-      `redirected to ${redirectLocation(action.value, hit.match, request, trip.dialled.port)}`,
+      `redirected to ${redirectLocation(action.value, hit.match, request, trip.dialled.port, expand)}`,
     );
   if (!action?.value.destinations.length)
     return { route, ...ending(failure(trip, 404, 'the route has no destination')) };
@@ -110,14 +125,14 @@ function routeRequest(trip: Trip, routes: PortRoutes, request: HttpRequest): Rou
     const headers = [...request.headers];
     applyHeaderEdits(headers, destination.requestHeaders);
     applyHeaderEdits(headers, requestHeaders);
-    const path = rewritePath(pathRewrite, hit.match, request.path);
+    const path = rewritePath(pathRewrite, hit.match, request.path, expand);
     const authority = authorityRewrite || destination.authorityRewrite || request.authority;
     return branchTo(trip, destination, destinations, { ...request, headers, path, authority });
   });
   return { route, destinations: branches };
 }
 
-function routeConnection(trip: Trip, routes: PortRoutes): Routed {
+export function routeConnection(trip: Trip, routes: Pick<PortRoutes, 'tcp'>): Routed {
   const route = matchTcpRoute(routes.tcp, { sni: trip.serverName, destinationIp: trip.dialled.address });
   if (!route?.destinations.length) return ending(failure(trip, 404, 'no route matches'));
   return {

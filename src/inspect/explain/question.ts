@@ -15,6 +15,8 @@ export const questionSchema = z
     labels: z.record(name, z.string().max(512)).optional(),
     /** A caller outside the mesh. */
     plaintext: z.boolean().optional(),
+    /** A client of the ingress gateway, which `from` may name. With it, `https://` is a request too. */
+    ingress: z.boolean().optional(),
     /** For names that give none. */
     namespace: name.default('default'),
     sourceIp: z.union([z.ipv4(), z.ipv6()], 'is not an IP address').optional(),
@@ -27,9 +29,9 @@ export const questionSchema = z
     claims: z.record(z.string(), z.unknown()).optional(),
   })
   .refine(
-    ({ from, serviceAccount, labels, plaintext }) =>
-      [from, serviceAccount ?? labels, plaintext].filter(Boolean).length === 1,
-    'name one caller: a workload, a service account or labels, or a plaintext outsider',
+    ({ from, serviceAccount, labels, plaintext, ingress }) =>
+      [from ?? ingress, serviceAccount ?? labels, plaintext].filter(Boolean).length === 1,
+    'name one caller: a workload, a service account or labels, a plaintext outsider, or a client of the gateway',
   )
   .refine(({ token, claims }) => !token || !claims, 'give a token or claims, not both');
 

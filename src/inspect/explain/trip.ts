@@ -1,8 +1,10 @@
 // A question, resolved: who calls, what it dials, and what it sends.
 import { InputError } from '../../base/errors.ts';
+import { DEFAULT_GATEWAY } from '../../base/gateway-labels.ts';
 import { addHeader, getHeader, type Headers, removeHeader, setHeader, toFieldValue } from '../../base/headers.ts';
 import type { HttpRequest } from '../../base/request.ts';
-import { selects } from '../../controlplane/compile/matching.ts';
+import { allGateways, isGateway } from '../../controlplane/compile/gateway/identity.ts';
+import { selects, uniqueBy } from '../../controlplane/compile/matching.ts';
 import { qualifiedName } from '../../controlplane/store/table.ts';
 import { type Workload, workloadOfSpec } from '../../controlplane/store/workload.ts';
 import type { Claims, PeerIdentity } from '../../policy/authorization.ts';
@@ -22,6 +24,10 @@ export interface Trip {
   readonly callerName: string;
   readonly peer: PeerIdentity | undefined;
   readonly sourceIp: string;
+  /** The caller is a gateway, which has the request from a client. */
+  readonly viaGateway: boolean;
+  /** That client's address, if it was given. */
+  readonly clientIp: string | undefined;
   readonly dialled: DialledAddress;
   /** Absent for a connection that is not HTTP. */
   readonly request: HttpRequest | undefined;
@@ -75,7 +81,26 @@ function callerOf(mesh: InspectedMesh, question: Question, notes: Set<string>): 
   ];
 }
 
-function requestOf({ method, headers: lines, token }: Question, authority: string, target: string): HttpRequest {
+/** The one that is named, or one replica of each, or else one as `weft install` would make it. */
+function gatewaysOf(mesh: InspectedMesh, question: Question, notes: Set<string>): [Workload, ...Workload[]] {
+  if (question.from) {
+    const [named, name] = callerOf(mesh, question, notes);
+    if (!isGateway(named)) throw new InputError(`${name} is not an ingress gateway`);
+    return [named];
+  }
+  const [first, ...others] = uniqueBy(allGateways(mesh.compiler.mesh), ownerName);
+  if (first) return [first, ...others];
+  const { namespace, name, serviceAccount, labels } = DEFAULT_GATEWAY;
+  notes.add(`The mesh has no ingress gateway, so one is assumed, which listens on 8080 and 8443 for ports 80 and 443.`);
+  return [workloadOfSpec({ namespace, name }, { serviceAccount, labels, ports: { http: 8080, https: 8443 } })];
+}
+
+function requestOf(
+  { method, headers: lines, token }: Question,
+  scheme: 'http' | 'https',
+  authority: string,
+  target: string,
+): HttpRequest {
   const headers: Headers = [];
   for (const line of lines) {
     const colon = line.indexOf(':');
@@ -85,22 +110,28 @@ function requestOf({ method, headers: lines, token }: Question, authority: strin
   const host = getHeader(headers, 'host');
   removeHeader(headers, 'host');
   const [, path, query = ''] = /^([^?#]*)([^#]*)/.exec(toWireText(target)) ?? [];
-  return { method, scheme: 'http', authority: host ?? authority, path: path || '/', query, headers };
+  return { method, scheme, authority: host ?? authority, path: path || '/', query, headers };
 }
 
-export function startTrip(mesh: InspectedMesh, question: Question): Trip {
-  const notes = new Set<string>();
+function tripOf(
+  mesh: InspectedMesh,
+  question: Question,
+  caller: Workload,
+  callerName: string,
+  notes: Set<string>,
+): Trip {
+  const viaGateway = question.ingress === true;
   const [, written, authority = '', target = ''] = URL_PARTS.exec(question.url) ?? [];
   const scheme = written?.toLowerCase() ?? (target ? 'http' : 'tcp');
   const dialled = dialledFrom(authority, DEFAULT_PORTS[scheme]);
   if (!dialled) throw new InputError(`${question.url} is not a URL such as http://cart/items, or tcp://db:5432`);
   const isTls = scheme === 'https' || scheme === 'tls';
+  const isRequest = scheme === 'http' || (viaGateway && scheme === 'https');
   if (
-    scheme !== 'http' &&
+    !isRequest &&
     (target.length > 1 || question.headers.length > 0 || question.method !== 'GET' || question.token || question.claims)
   )
     notes.add('Proxies see only a connection here, so the method, path, headers and token play no part.');
-  const [caller, callerName] = callerOf(mesh, question, notes);
   const { trustDomain } = mesh.compiler.mesh;
   const { namespace } = caller.metadata;
   const serviceAccount = caller.serviceAccount || 'default';
@@ -110,11 +141,23 @@ export function startTrip(mesh: InspectedMesh, question: Question): Trip {
     caller,
     callerName,
     peer: caller.meshed ? { principal, trustDomain, namespace, serviceAccount } : undefined,
-    sourceIp: question.sourceIp ?? caller.addresses[0] ?? standInAddress(0),
+    viaGateway,
+    clientIp: viaGateway ? question.sourceIp : undefined,
+    sourceIp: (viaGateway ? undefined : question.sourceIp) ?? caller.addresses[0] ?? standInAddress(0),
     dialled,
-    request: scheme === 'http' ? requestOf(question, authority, target) : undefined,
+    request: isRequest ? requestOf(question, scheme, authority, target) : undefined,
     serverName: isTls && dialled.byName ? dialled.address : '',
     claims: question.claims,
     notes,
   };
+}
+
+/** One trip, or with several gateways one through each. */
+export function startTrips(mesh: InspectedMesh, question: Question): [Trip, ...Trip[]] {
+  const notes = new Set<string>();
+  if (!question.ingress) return [tripOf(mesh, question, ...callerOf(mesh, question, notes), notes)];
+  const through = (gateway: Workload): Trip =>
+    tripOf(mesh, question, gateway, `a client, through the gateway ${ownerName(gateway)}`, notes);
+  const [first, ...others] = gatewaysOf(mesh, question, notes);
+  return [through(first), ...others.map(through)];
 }

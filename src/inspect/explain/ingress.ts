@@ -1,0 +1,119 @@
+// A request for a host of an Ingress: what its location does before the route, in the order of the gateway.
+import { Location, type VirtualHost } from '#proto/gateway';
+import { getHeader } from '../../base/headers.ts';
+import type { HttpRequest } from '../../base/request.ts';
+import { CorsPolicy } from '../../policy/cors.ts';
+import { SourceRules } from '../../policy/ranges.ts';
+import { type RouteMatch, RouteTable } from '../../policy/routes.ts';
+import { compileTemplate, groupsOfPath, type VariableSource } from '../../policy/variables.ts';
+import { matchDecoded } from '../../policy/virtual-hosts.ts';
+import { placeOfRoute } from '../mesh.ts';
+import type { Outcome } from './explanation.ts';
+import { ending, failure, followRoute, type Routed } from './outbound.ts';
+import { setting } from './settings.ts';
+import type { Trip } from './trip.ts';
+
+interface Addressee {
+  readonly site: VirtualHost;
+  /** Canonical. */
+  readonly name: string;
+  /** As the client spelt it. */
+  readonly target: string;
+  readonly backendPath: string;
+}
+
+const ADDRESS_CONDITION = "the client's address is allowed";
+
+/** Without the client's address it passes, on a condition. */
+export function checkAddress({ clientIp }: Trip, sources: SourceRules, conditions: string[]): boolean {
+  if (clientIp) return sources.admits(clientIp);
+  if (!sources.allow.empty || !sources.deny.empty) conditions.push(ADDRESS_CONDITION);
+  return true;
+}
+
+function checkAccess(trip: Trip, location: Location, preflight: boolean, conditions: string[]): Outcome | undefined {
+  const { basicAuth, externalAuth, satisfyAny } = location;
+  const { allow = [], deny = [] } = location.sources ?? {};
+  const forbidden: Outcome = {
+    verdict: 'deny',
+    status: 403,
+    reason: "the Ingress's source ranges refuse this address",
+  };
+  if (!checkAddress(trip, new SourceRules({ deny, allow: satisfyAny ? [] : allow }), conditions)) return forbidden;
+  if (preflight) return undefined;
+  const hasPassword = /^basic /i.test(getHeader(trip.request?.headers ?? [], 'authorization') ?? '');
+  const unauthorized: Outcome = { verdict: 'deny', status: 401, reason: 'the Ingress asks for a password' };
+  const ways = [
+    ...(basicAuth && hasPassword ? ['the password is right'] : []),
+    ...(externalAuth ? ['the authentication service agrees'] : []),
+  ];
+  if (!satisfyAny) {
+    conditions.push(...ways);
+    return basicAuth && !hasPassword ? unauthorized : undefined;
+  }
+  if (allow.length > 0 && trip.clientIp && new SourceRules({ allow, deny }).admits(trip.clientIp)) return undefined;
+  if (allow.length > 0 && !trip.clientIp) ways.push(ADDRESS_CONDITION);
+  if (ways.length > 0) return void conditions.push(ways.join(' or '));
+  return basicAuth ? unauthorized : allow.length > 0 ? forbidden : undefined;
+}
+
+function variablesOf(
+  trip: Trip,
+  request: HttpRequest,
+  to: Addressee,
+  hit: RouteMatch,
+  location: Location,
+): VariableSource {
+  return {
+    ...request,
+    version: 'HTTP/1.1',
+    forwardedAuthority: request.authority,
+    host: to.name,
+    port: trip.dialled.port,
+    target: to.target,
+    clientAddress: trip.clientIp ?? '',
+    requestId: '',
+    user: '',
+    serverName: to.site.name,
+    location,
+    capture: (number) => groupsOfPath(hit.match.path, request.path)?.[number] ?? '',
+  };
+}
+
+export function routeByIngress(trip: Trip, request: HttpRequest, to: Addressee, conditions: string[]): Routed {
+  const { routes, locations, tls } = to.site;
+  const hit = matchDecoded(new RouteTable(routes), request);
+  if (!hit) return ending(failure(trip, 404, `no path of an Ingress for ${to.name} matches`));
+  const { source, action, cors } = hit.route;
+  const place = placeOfRoute(trip.mesh, source);
+  const stopped = (outcome: Outcome): Routed => ({ route: { place, settings: [] }, ...ending({ ...outcome, place }) });
+  const location = locations[hit.route.location ?? -1] ?? Location.create();
+  const { httpsRedirect, unavailable, limits } = location;
+  if (request.scheme === 'http') {
+    if (httpsRedirect)
+      return stopped({ verdict: 'answered', status: httpsRedirect.status || 308, reason: 'redirected to https' });
+    const isExempt =
+      hit.route.location === undefined ? action?.$case === 'redirect' : location.withoutClientCertificate;
+    if (tls?.client?.mode === 'CLIENT_CERTIFICATE_MODE_UNSPECIFIED' && !isExempt)
+      return stopped({ verdict: 'deny', status: 403, reason: 'the host needs a client certificate, and so https' });
+  }
+  if (unavailable) return stopped(failure(trip, 503, unavailable));
+  const refusal = checkAccess(trip, location, Boolean(cors && new CorsPolicy(cors).preflight(request)), conditions);
+  if (refusal) return stopped(refusal);
+  if (action?.$case === 'respond' && action.value.status >= 400)
+    return stopped(failure(trip, action.value.status, `no backend of an Ingress for ${to.name} takes this path`));
+
+  const variables = variablesOf(trip, request, to, hit, location);
+  const expand = (template: string): string => compileTemplate(template)(variables);
+  const host = location.requestHeaders.find(({ name }) => name.toLowerCase() === 'host');
+  const rewrites = action?.$case === 'forward' && action.value.pathRewrite;
+  const path = rewrites ? request.path : to.backendPath;
+  const routed = followRoute(
+    trip,
+    hit,
+    { ...request, path, authority: expand(host?.value ?? '') || request.authority },
+    expand,
+  );
+  routed.route?.settings.push(...setting('rate limit', limits && 'for each client address'));
+  return routed;
+}
