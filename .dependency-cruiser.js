@@ -5,6 +5,7 @@ const MAY_IMPORT = {
   pki: [],
   kube: [],
   policy: [],
+  failover: [],
   dashboard: ['inspect'],
   proxy: ['policy', 'pki'],
   sidecar: ['proxy', 'policy', 'pki'],

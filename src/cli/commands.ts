@@ -23,6 +23,10 @@ export const COMMANDS: Record<string, CommandEntry> = {
   controlplane: { summary: 'Run the control plane', load: () => import('./controlplane.ts') },
   sidecar: { summary: "Run one workload's proxy", load: () => import('./sidecar.ts') },
   gateway: { summary: 'Run an ingress gateway', load: () => import('./gateway.ts') },
+  failover: {
+    summary: "Hand a node's ports to the standby gateway while the primary is down",
+    load: () => import('./failover.ts'),
+  },
   healthcheck: { summary: "Probe one node's pods for ServiceWithHealthchecks", load: () => import('./healthcheck.ts') },
   capture: {
     summary: "Redirect this network namespace's traffic to the sidecar (a pod's init step)",

@@ -20,6 +20,7 @@ export interface ClusterFlags extends MeshFlags, KubeFlags, InjectorFlags {
   namespace: string;
   revision: string;
   clusterDomain: string;
+  ingressControllers?: boolean;
   multicluster?: boolean;
   advertiseGateway?: GatewayAddress[];
   advertiseMetadata?: GatewayAddress[];
@@ -40,6 +41,7 @@ export const clusterOptions = (): Option[] => [
   new Option('--cluster-domain <name>', "the cluster's DNS domain")
     .argParser(trustDomainArgument)
     .default(DEFAULT_TRUST_DOMAIN),
+  new Option('--ingress-controllers', 'run the gateways that IngressNginxControllers ask for'),
   new Option('--multicluster', 'join the clusters that IstioMulticlusters name'),
   advertised('gateway', 'the east-west gateway'),
   advertised('metadata', 'the metadata'),
@@ -63,6 +65,7 @@ export async function runInCluster(flags: ClusterFlags): Promise<void> {
     ...{ address, namespace, revision, trustDomain, dnsDomain, certTtlMs, log },
     ...{ federation, multicluster, advertiseGateway, advertiseMetadata },
     client,
+    ingressControllers: flags.ingressControllers,
     keepCheckedServices: (leader, pods) => new Controller({ client, leader, pods, log }),
     dashboard: DASHBOARD,
     async serveWebhooks(certificate, checkIngress) {

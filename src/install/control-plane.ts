@@ -2,19 +2,19 @@
 import { PORTS } from '../base/ports.ts';
 import { CONTROL_PLANE_ENV } from '../base/runtime.ts';
 import { INJECT } from '../kube/injection.ts';
-import { clusterRules, controlPlaneService, namespaceRules, SERVICE_PORTS } from '../kube/installation.ts';
+import { clusterRules, controlPlaneService, edgeRules, namespaceRules, SERVICE_PORTS } from '../kube/installation.ts';
+import { CONTAINER_SECURITY, CONTROL_PLANE_LABELS, POD_SECURITY, spreadOf } from '../kube/pod-parts.ts';
 import { KINDS } from '../resources/registry.ts';
 import { INSTALLATION, WEFT_LABELS } from './labels.ts';
 import { each, ITEM, NAMING_REVISION, text, unless, valueOf, when } from './template.ts';
 
 const RBAC = 'rbac.authorization.k8s.io';
-const NOBODY = 65532;
 export const TRUST_DOMAIN_FLAG = '--trust-domain=';
 
 const name = controlPlaneService(NAMING_REVISION);
 const namespace = text('namespace');
 export const REVISION_LABELS = { ...WEFT_LABELS, [INSTALLATION]: text('revision') };
-const selector = { 'app.kubernetes.io/name': 'weft-controlplane', [INSTALLATION]: text('revision') };
+const selector = { ...CONTROL_PLANE_LABELS, [INSTALLATION]: text('revision') };
 const clusterWide = { name, labels: { ...REVISION_LABELS, ...selector } };
 const metadata = { ...clusterWide, namespace };
 
@@ -48,6 +48,7 @@ const args = [
   `--injection-policy=${text('injection.policy')}`,
   each('injection.neverInjectSelector', 'json', `--never-inject-selector=${ITEM}`),
   each('injection.alwaysInjectSelector', 'json', `--always-inject-selector=${ITEM}`),
+  when('ingressControllers.enabled', '--ingress-controllers'),
   when('federation.enabled', '--federation'),
   when('multicluster.enabled', '--multicluster'),
   each('eastWest.advertiseGateway', 'name', `--advertise-gateway=${ITEM}`),
@@ -55,18 +56,6 @@ const args = [
 ];
 
 const ready = { httpGet: { path: '/ready', port: PORTS.admin }, timeoutSeconds: 5 };
-
-export const CONTAINER_SECURITY = {
-  allowPrivilegeEscalation: false,
-  readOnlyRootFilesystem: true,
-  capabilities: { drop: ['ALL'] },
-};
-export const POD_SECURITY = {
-  runAsNonRoot: true,
-  runAsUser: NOBODY,
-  runAsGroup: NOBODY,
-  seccompProfile: { type: 'RuntimeDefault' },
-};
 
 const container = {
   name: 'controlplane',
@@ -82,14 +71,6 @@ const container = {
   securityContext: CONTAINER_SECURITY,
   terminationMessagePolicy: 'FallbackToLogsOnError',
 };
-
-export const spreadOf = (matchLabels: object): object[] =>
-  ['kubernetes.io/hostname', 'topology.kubernetes.io/zone'].map((topologyKey) => ({
-    topologyKey,
-    maxSkew: 1,
-    whenUnsatisfiable: 'ScheduleAnyway',
-    labelSelector: { matchLabels },
-  }));
 
 const pod = {
   metadata: {
@@ -112,10 +93,13 @@ const pod = {
 
 export const CONTROL_PLANE_SELECTOR = selector;
 
+const forEdge = (scope: 'namespace' | 'cluster'): object[] =>
+  edgeRules(scope).map((rule) => when('ingressControllers.enabled', rule));
+
 export const CONTROL_PLANE: object[] = [
   { apiVersion: 'v1', kind: 'ServiceAccount', metadata },
-  ...grant('ClusterRole', clusterWide, clusterRules(NAMING_REVISION, Object.values(KINDS))),
-  ...grant('Role', metadata, namespaceRules()),
+  ...grant('ClusterRole', clusterWide, [...clusterRules(NAMING_REVISION, Object.values(KINDS)), ...forEdge('cluster')]),
+  ...grant('Role', metadata, [...namespaceRules(), ...forEdge('namespace')]),
   { apiVersion: 'v1', kind: 'Service', metadata, spec: { selector, ports: Object.values(SERVICE_PORTS) } },
   {
     apiVersion: 'apps/v1',

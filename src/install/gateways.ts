@@ -1,14 +1,13 @@
 // The template of the gateways: for each, its account, its pods, and the Service in front of them.
 import { GATEWAY_LABEL, INGRESS_CLASS_LABEL, INGRESS_GATEWAY } from '../base/gateway-labels.ts';
-import { PORTS } from '../base/ports.ts';
 import { INJECT } from '../kube/injection.ts';
-import { CONTAINER_SECURITY, POD_SECURITY, REVISION_LABELS, spreadOf } from './control-plane.ts';
+import { gatewayContainer, POD_SECURITY, proxyScraping, spreadOf } from '../kube/pod-parts.ts';
+import { REVISION_LABELS } from './control-plane.ts';
 import { INSTANCE, WEFT_LABELS } from './labels.ts';
 import { MESH_IDENTITY } from './mesh-identity.ts';
 import { each, ITEM, text, valueOf, when } from './template.ts';
 
-/** It goes on accepting connections for this long, while nodes and balancers learn that it is leaving. */
-const LEAVING_MS = 10_000;
+const LEAVING_SECONDS = 10;
 const GRACE_SECONDS = 60;
 
 export const gatewayName = (ingressClass: string, suffix: string): string => `weft-gateway-${ingressClass}${suffix}`;
@@ -25,25 +24,17 @@ const selectorOf = ({ name }: Role): Record<string, string> => ({
   'app.kubernetes.io/name': 'weft-gateway',
   [INSTANCE]: name,
 });
-const ready = { httpGet: { path: '/healthz/ready', port: PORTS.health }, timeoutSeconds: 3 };
 
 const containerOf = ({ ports }: Role): object => ({
-  name: 'gateway',
+  ...gatewayContainer({
+    identity: MESH_IDENTITY,
+    flags: [`--log-level=${text('proxy.logLevel')}`],
+    ports: ports.map(({ name, containerPort }) => ({ name, containerPort })),
+    leavingSeconds: LEAVING_SECONDS,
+  }),
   image: text('image'),
   imagePullPolicy: text('imagePullPolicy'),
-  command: ['weft'],
-  args: ['gateway', '--address=$(POD_IP)', ...MESH_IDENTITY.args, `--log-level=${text('proxy.logLevel')}`],
-  env: [{ name: 'POD_IP', valueFrom: { fieldRef: { fieldPath: 'status.podIP' } } }],
-  ports: [
-    ...ports.map(({ name, containerPort }) => ({ name, containerPort })),
-    { name: 'weft-metrics', containerPort: PORTS.status },
-  ],
-  readinessProbe: { ...ready, periodSeconds: 2, failureThreshold: 4 },
-  lifecycle: { preStop: { exec: { command: ['node', '-e', `setTimeout(() => {}, ${LEAVING_MS})`] } } },
   resources: valueOf('gateway.resources'),
-  securityContext: CONTAINER_SECURITY,
-  volumeMounts: [MESH_IDENTITY.mount],
-  terminationMessagePolicy: 'FallbackToLogsOnError',
 });
 
 const podOf = (role: Role): object => ({
@@ -55,11 +46,7 @@ const podOf = (role: Role): object => ({
       [INJECT]: 'false',
       istio: when('gateway.istioLabel'),
     },
-    annotations: {
-      'prometheus.io/scrape': 'true',
-      'prometheus.io/port': String(PORTS.status),
-      'prometheus.io/path': '/stats/prometheus',
-    },
+    annotations: proxyScraping(),
   },
   spec: {
     serviceAccountName: role.name,

@@ -1,8 +1,9 @@
 // The template of the agent that probes each node's pods for ServiceWithHealthchecks.
 import { INJECT } from '../kube/injection.ts';
 import { agentAccount, agentRules } from '../kube/installation.ts';
+import { CONTAINER_SECURITY, POD_SECURITY } from '../kube/pod-parts.ts';
 import { KINDS } from '../resources/registry.ts';
-import { CONTAINER_SECURITY, grant, POD_SECURITY, REVISION_LABELS } from './control-plane.ts';
+import { grant, REVISION_LABELS } from './control-plane.ts';
 import { INSTANCE, WEFT_LABELS } from './labels.ts';
 import { MESH_IDENTITY } from './mesh-identity.ts';
 import { each, ITEM, NAMING_REVISION, text, when } from './template.ts';

@@ -1,7 +1,6 @@
 import packageJson from '../../package.json' with { type: 'json' };
 
-/** On all that the installer makes for one revision, with its name. Pruning and uninstalling go by it. */
-export const INSTALLATION = 'weft.mesh/installation';
+export { INSTALLATION } from '../kube/pod-parts.ts';
 /** Tells one gateway's pods from another's. */
 export const INSTANCE = 'app.kubernetes.io/instance';
 export const PART_OF = 'app.kubernetes.io/part-of';

@@ -1,9 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { InputError } from '../base/errors.ts';
+import { CONTROLLER_LABEL } from '../base/gateway-labels.ts';
 import { parseJsonObject } from '../base/json.ts';
 import type { KubeClient } from '../kube/client.ts';
 import { SIDECAR_STATUS } from '../kube/injection.ts';
-import { ROOT_CERT, SHARED } from '../kube/installation.ts';
+import { EDGE_TYPES, ROOT_CERT, SHARED } from '../kube/installation.ts';
 import { API, type ApiType, keyOf, type KubeObject, named, type Selection } from '../kube/objects.ts';
 import {
   describe,
@@ -50,6 +51,16 @@ async function untilGone(client: KubeClient, type: ApiType, selection: Selection
   while (Date.now() < deadline && (await client.list(type, selection)).length > 0) await sleep(POLL_MS);
 }
 
+/** With no control plane left, the gateways of IngressNginxControllers would only hold their ports and balancers. */
+async function removeEdge(client: KubeClient, namespace: string, progress: Progress): Promise<void> {
+  for (const type of EDGE_TYPES) {
+    for (const object of await client.list<Manifest>(type, { namespace, labelSelector: CONTROLLER_LABEL })) {
+      if (!object.metadata.ownerReferences?.some(({ kind }) => kind === 'IngressNginxController')) continue;
+      if (await client.delete(type, object.metadata)) progress.say(`Removed ${describe(object)}`);
+    }
+  }
+}
+
 async function purge(client: KubeClient, namespace: string, { revision, progress }: UninstallOptions): Promise<void> {
   const besideIstio = (await otherInjectors(client, revision)).some(({ istio }) => istio);
   const labelSelector = `${PART_OF}=${WEFT_LABELS[PART_OF]}`;
@@ -88,6 +99,7 @@ export async function uninstall(client: KubeClient, options: UninstallOptions): 
   }
 
   const namespace = objects.map(({ metadata }) => metadata.namespace).find(Boolean) ?? options.namespace;
+  if (!others) await removeEdge(client, namespace, progress);
   if (options.purge) await purge(client, namespace, options);
   else if (objects.length > 0 && !others)
     progress.say("Your resources, their definitions and the mesh's CA are kept. --purge removes them.");

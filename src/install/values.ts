@@ -100,6 +100,7 @@ export const valuesSchema = fields({
   gateways: z
     .array(gateway)
     .refine((all) => new Set(all.map((each) => each.class)).size === all.length, 'each class may have one gateway'),
+  ingressControllers: fields({ enabled: z.boolean() }),
   federation: fields({ enabled: z.boolean() }),
   multicluster: fields({ enabled: z.boolean() }),
   eastWest: fields(eastWest.shape),
@@ -124,6 +125,7 @@ export const DEFAULT_VALUES: Values = {
   proxy: { resources: {}, logLevel: 'info', nativeSidecar: true },
   injection: { unrevisioned: 'auto', policy: 'enabled', neverInjectSelector: [], alwaysInjectSelector: [] },
   gateways: [],
+  ingressControllers: { enabled: true },
   federation: { enabled: false },
   multicluster: { enabled: false },
   eastWest: {

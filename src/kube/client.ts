@@ -106,11 +106,11 @@ export class KubeClient {
     return this.#write('apply', type, object.metadata, { method: 'PATCH', ...call }, options);
   }
 
-  /** Says whether it existed. What it owns is removed afterwards. */
-  async delete(type: ApiType, name: ObjectName): Promise<boolean> {
+  /** Says whether it existed. What it owns is removed afterwards. Fails with 409 if it has another `uid`. */
+  async delete(type: ApiType, name: ObjectName, preconditions?: { uid?: string }): Promise<boolean> {
     const call = { path: pathOf(type, name), action: `delete ${type.kind} ${keyOf(name)}` };
-    const query = { propagationPolicy: 'Background' };
-    return (await this.transport.text({ method: 'DELETE', query, ...call }).catch(orAbsent)) !== undefined;
+    const body = { propagationPolicy: 'Background', preconditions };
+    return (await this.transport.text({ method: 'DELETE', body, ...call }).catch(orAbsent)) !== undefined;
   }
 
   /** Cuts whatever is under way. */

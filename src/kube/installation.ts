@@ -1,5 +1,6 @@
 // What the control plane needs from its installation. The installer makes these, and the control plane expects them.
 import { PORTS } from '../base/ports.ts';
+import { API, type ApiType } from './objects.ts';
 
 export const DEFAULT_REVISION = 'default';
 /** It ends the name of a Service, which may have 63 characters in all. */
@@ -120,4 +121,27 @@ export function namespaceRules(): PolicyRule[] {
     rule('coordination.k8s.io', ['leases'], ['create']),
     rule('coordination.k8s.io', ['leases'], ['get', 'update'], [SHARED.lease]),
   ];
+}
+
+/** Every kind that an IngressNginxController may own. */
+export const EDGE_TYPES: readonly ApiType[] = [
+  API.HorizontalPodAutoscaler,
+  API.PodDisruptionBudget,
+  API.Deployment,
+  API.DaemonSet,
+  API.Service,
+  API.ServiceAccount,
+  API.IngressClass,
+];
+
+/** What making them takes besides, for the Role and for the ClusterRole. */
+export function edgeRules(scope: 'namespace' | 'cluster'): PolicyRule[] {
+  return EDGE_TYPES.filter(({ namespaced }) => namespaced === (scope === 'namespace')).map(
+    ({ apiVersion, plural, namespaced }) =>
+      rule(
+        apiVersion.replace(/\/?v\d$/, ''),
+        [plural],
+        [...(namespaced ? [...WATCH, 'patch'] : []), 'create', 'delete'],
+      ),
+  );
 }

@@ -52,6 +52,8 @@ export const API = {
   EndpointSlice: type('discovery.k8s.io/v1', 'EndpointSlice'),
   Event: type('v1', 'Event'),
   Ingress: { ...type('networking.k8s.io/v1', 'Ingress'), plural: 'ingresses' },
+  IngressClass: { ...type('networking.k8s.io/v1', 'IngressClass', false), plural: 'ingressclasses' },
+  HorizontalPodAutoscaler: type('autoscaling/v2', 'HorizontalPodAutoscaler'),
   Lease: type('coordination.k8s.io/v1', 'Lease'),
   TokenReview: type('authentication.k8s.io/v1', 'TokenReview', false),
   MutatingWebhookConfiguration: type('admissionregistration.k8s.io/v1', 'MutatingWebhookConfiguration', false),

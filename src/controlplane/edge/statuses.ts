@@ -8,14 +8,16 @@ import { Reconciler, writeEach } from '../../kube/reconciler.ts';
 import { hasStatus } from '../../kube/transport.ts';
 import { type AnyWatch, Watch } from '../../kube/watch.ts';
 import { classOf, type Ingress } from '../../resources/ingress/ingress.ts';
+import { inletOf } from '../../resources/kinds/ingress-nginx-controller.ts';
 import { formatPath } from '../../resources/problem.ts';
-import { ingressClassNamed, servedClasses } from '../compile/gateway/identity.ts';
+import { allGateways, ingressClassNamed, ingressClassOf, servedClasses } from '../compile/gateway/identity.ts';
 import { closedBecause, duplicatePaths, ownerOfIngress, ownFindings } from '../compile/gateway/review.ts';
 import type { Mesh } from '../compile/mesh.ts';
 import { uniqueBy } from '../compile/matching.ts';
 import type { StatusOptions } from '../kubernetes/statuses.ts';
 import type { Reading } from '../sources/kubernetes/resources.ts';
 import { compareText } from '../store/table.ts';
+import type { EdgeController } from './controller.ts';
 
 /** Another controller of the same class may keep writing its own address. Then the status is left to that one. */
 const MAX_WRITES_PER_ADDRESS = 3;
@@ -48,13 +50,27 @@ function complaintAbout(mesh: Mesh, ingress: Ingress): string {
   return [...closedBecause({ mesh, owner }, ingress), ...lines].join('; ').slice(0, MAX_MESSAGE_LENGTH);
 }
 
-export function keepIngressStatuses({ client, source, mesh, leader, log }: StatusOptions): {
+/** The gateways that clients reach at their node's address. */
+const gatewaysOnNodes = (mesh: Mesh): { names: readonly string[]; node: string }[] =>
+  allGateways(mesh).flatMap((workload) => {
+    const { node, ready, terminating } = workload;
+    const owner = node && ready && !terminating ? ingressClassOf(mesh, workload) : undefined;
+    const isOnNode = owner?.controller && inletOf(owner.controller.spec).way !== 'LoadBalancer';
+    return node && isOnNode ? [{ names: owner.names, node }] : [];
+  });
+
+export function keepIngressStatuses(
+  { client, source, mesh, leader, log }: StatusOptions,
+  edge?: EdgeController,
+): {
   watches: AnyWatch[];
   close(): void;
 } {
   const ingresses = source.resources.get('Ingress');
   /** By uid. */
   const written = new Map<string | undefined, { addresses: string; times: number; from: string | undefined }>();
+  /** Where each was last served, so that the address goes when its gateway has. */
+  const served = new Map<string | undefined, Address[]>();
   const told = new Map<string | undefined, string>();
   const request = (): void => reconciler.request();
   const services = new Watch({
@@ -82,19 +98,30 @@ export function keepIngressStatuses({ client, source, mesh, leader, log }: Statu
     );
   }, request);
 
-  function wantedAddresses(): (ingress: Ingress, present: readonly unknown[]) => readonly unknown[] {
-    const ours = [...services.values.values()]
+  const onNodes = watch(() => gatewaysOnNodes(mesh), request);
+
+  function wantedAddresses(): (ingress: Ingress, reading: Reading) => readonly unknown[] {
+    const ofNodes = onNodes.get().map(({ names, node }) => {
+      const ip = edge?.nodes?.get(node)?.address;
+      return { names, addresses: ip ? [{ ip }] : [] };
+    });
+    const ofServices = [...services.values.values()]
       .filter(({ namespace }) => namespace === mesh.systemNamespace || namespace === mesh.rootNamespace)
       .map(({ namespace, label, addresses }) => ({
         names: ingressClassNamed(mesh, namespace, label).names,
         addresses,
       }));
+    const ours = [...ofServices, ...ofNodes];
     const textOf = ({ ip, hostname = '' }: Address): string => ip ?? hostname;
     const isOurs = (entry: unknown): boolean =>
       ours.some(({ addresses }) => addresses.some((each) => isDeepStrictEqual(each, entry)));
-    return (ingress, present) => {
+    return (ingress, { metadata: { uid }, addresses: present }) => {
       const addresses = ours.filter(({ names }) => names.includes(classOf(ingress))).flatMap((each) => each.addresses);
-      if (addresses.length === 0) return present.filter((entry) => !isOurs(entry));
+      if (addresses.length === 0) {
+        const earlier = served.get(uid) ?? [];
+        return present.filter((entry) => !isOurs(entry) && !earlier.some((each) => isDeepStrictEqual(each, entry)));
+      }
+      served.set(uid, addresses);
       return uniqueBy(addresses, textOf).sort((a, b) => compareText(textOf(a), textOf(b)));
     };
   }
@@ -125,14 +152,15 @@ export function keepIngressStatuses({ client, source, mesh, leader, log }: Statu
   }
 
   const reconciler = new Reconciler(async () => {
-    if (!leader.leading || !mesh.store.synced || !services.synced || !ingresses) return;
+    if (!leader.leading || !mesh.store.synced || !services.synced || !ingresses || (edge && !edge.nodes)) return;
     const uids = new Set([...ingresses.values.values()].map(({ metadata }) => metadata.uid));
-    for (const memory of [written, told]) for (const uid of memory.keys()) if (!uids.has(uid)) memory.delete(uid);
+    for (const memory of [written, served, told])
+      for (const uid of memory.keys()) if (!uids.has(uid)) memory.delete(uid);
     const addressesFor = wantedAddresses();
     await writeEach([...plan.get()], async ([key, { ingress, complaint }]) => {
       const reading = ingresses.values.get(key);
       if (!reading || !leader.leading) return;
-      const wanted = addressesFor(ingress, reading.addresses);
+      const wanted = addressesFor(ingress, reading);
       try {
         if (!isDeepStrictEqual(wanted, reading.addresses)) await publish(reading, wanted);
         if (complaint !== (told.get(reading.metadata.uid) ?? '')) await tell(reading, complaint);
@@ -143,6 +171,7 @@ export function keepIngressStatuses({ client, source, mesh, leader, log }: Statu
     });
   }, log);
   source.onResourceChange(request);
+  edge?.onNodeChange(request);
   leader.onElected(request);
   void mesh.store.whenSynced().then(request);
   return {
@@ -151,6 +180,7 @@ export function keepIngressStatuses({ client, source, mesh, leader, log }: Statu
       reconciler.close();
       services.close();
       plan.dispose();
+      onNodes.dispose();
     },
   };
 }

@@ -13,6 +13,7 @@ import { podAuthenticator } from '../ca/pod-tokens.ts';
 import { keepServingCertificate } from '../ca/serving-certificate.ts';
 import type { Mesh } from '../compile/mesh.ts';
 import { problemsOfIngress } from '../edge/admission.ts';
+import { EdgeController } from '../edge/controller.ts';
 import { followGatewaySecrets } from '../edge/secrets.ts';
 import { keepIngressStatuses } from '../edge/statuses.ts';
 import { ClusterHosting, type PeeringOptions } from '../federation/kubernetes.ts';
@@ -37,6 +38,8 @@ export interface ClusterControlPlaneOptions extends PeeringOptions {
   dnsDomain: string;
   certTtlMs: number;
   dashboard: Dashboard;
+  /** Whether to run the gateways of IngressNginxControllers. */
+  ingressControllers?: boolean;
   /** `certificate` gives the current one. */
   serveWebhooks: (
     certificate: () => { cert: string; key: string },
@@ -96,14 +99,15 @@ export async function startClusterControlPlane(options: ClusterControlPlaneOptio
   const secrets = followGatewaySecrets({ client, mesh, source: gatewaySource, othersSynced: source.whenReleased, log });
   const roots = keepRootConfigMaps({ client, authority, leader, log });
   const statuses = keepStatuses({ client, source, mesh, leader, log });
-  const addresses = keepIngressStatuses({ client, source, mesh, leader, log });
+  const edge = options.ingressControllers ? new EdgeController({ client, source, mesh, leader, log }) : undefined;
+  const addresses = keepIngressStatuses({ client, source, mesh, leader, log }, edge);
   const checked = options.keepCheckedServices(leader, source.endpoints.pods);
-  watching.push(checked, roots, secrets, addresses);
+  watching.push(checked, roots, secrets, addresses, ...(edge ? [edge] : []));
 
   return {
     async close() {
       stopping = true;
-      for (const writer of [checked, bundles, roots, statuses, addresses, hosting]) writer?.close();
+      for (const writer of [checked, bundles, roots, statuses, addresses, edge, hosting]) writer?.close();
       // Until every node has heard that this replica is leaving, new connections still arrive.
       await Promise.all([leader.close(), sleep(SHUTDOWN_DELAY_MS)]);
       server.close();

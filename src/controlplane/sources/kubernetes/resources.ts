@@ -13,6 +13,8 @@ const LAST_APPLIED = 'kubectl.kubernetes.io/last-applied-configuration';
 
 export interface Reading {
   readonly metadata: Pick<ObjectMeta, 'name' | 'namespace' | 'uid' | 'resourceVersion' | 'generation'>;
+  /** It is deleted, and waits for its finalizers. */
+  readonly deleting: boolean;
   /** What goes into the store: the resource, or what stands in for it. */
   readonly record: Resource | undefined;
   readonly problems: readonly Problem[];
@@ -40,11 +42,12 @@ export function readResource(object: RawResource, previous: Reading | undefined)
   const record = resource ?? standIn?.resource;
   return {
     metadata: { name, namespace, uid, resourceVersion, generation },
+    deleting: metadata.deletionTimestamp !== undefined,
     record: record?.kind === 'ServiceWithHealthchecks' ? { ...record, health: healthOfStatus(status) } : record,
     problems,
     effect: standIn?.effect,
     lastGood,
-    ...(PEER_KINDS.some((kind) => kind === object.kind) && { status }),
+    ...([...PEER_KINDS, 'IngressNginxController'].some((kind) => kind === object.kind) && { status }),
     conditions: Array.isArray(status?.conditions) ? status.conditions.filter(isRecord) : [],
     addresses: status?.loadBalancer?.ingress ?? [],
   };
