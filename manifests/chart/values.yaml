@@ -28,6 +28,8 @@ injection:
   neverInjectSelector: []
   alwaysInjectSelector: []
 gateways: []
+ingressControllers:
+  enabled: true
 federation:
   enabled: false
 multicluster:

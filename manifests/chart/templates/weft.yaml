@@ -254,6 +254,15 @@ rules:
       - "ingressnginxcontrollers/status"
     verbs:
       - "patch"
+{{- if $v.ingressControllers.enabled }}
+  - apiGroups:
+      - "networking.k8s.io"
+    resources:
+      - "ingressclasses"
+    verbs:
+      - "create"
+      - "delete"
+{{- end }}
 ---
 apiVersion: "rbac.authorization.k8s.io/v1"
 kind: "ClusterRoleBinding"
@@ -320,6 +329,78 @@ rules:
       - "update"
     resourceNames:
       - "weft-leader"
+{{- if $v.ingressControllers.enabled }}
+  - apiGroups:
+      - "autoscaling"
+    resources:
+      - "horizontalpodautoscalers"
+    verbs:
+      - "list"
+      - "watch"
+      - "patch"
+      - "create"
+      - "delete"
+{{- end }}
+{{- if $v.ingressControllers.enabled }}
+  - apiGroups:
+      - "policy"
+    resources:
+      - "poddisruptionbudgets"
+    verbs:
+      - "list"
+      - "watch"
+      - "patch"
+      - "create"
+      - "delete"
+{{- end }}
+{{- if $v.ingressControllers.enabled }}
+  - apiGroups:
+      - "apps"
+    resources:
+      - "deployments"
+    verbs:
+      - "list"
+      - "watch"
+      - "patch"
+      - "create"
+      - "delete"
+{{- end }}
+{{- if $v.ingressControllers.enabled }}
+  - apiGroups:
+      - "apps"
+    resources:
+      - "daemonsets"
+    verbs:
+      - "list"
+      - "watch"
+      - "patch"
+      - "create"
+      - "delete"
+{{- end }}
+{{- if $v.ingressControllers.enabled }}
+  - apiGroups:
+      - ""
+    resources:
+      - "services"
+    verbs:
+      - "list"
+      - "watch"
+      - "patch"
+      - "create"
+      - "delete"
+{{- end }}
+{{- if $v.ingressControllers.enabled }}
+  - apiGroups:
+      - ""
+    resources:
+      - "serviceaccounts"
+    verbs:
+      - "list"
+      - "watch"
+      - "patch"
+      - "create"
+      - "delete"
+{{- end }}
 ---
 apiVersion: "rbac.authorization.k8s.io/v1"
 kind: "RoleBinding"
@@ -471,6 +552,9 @@ spec:
 {{- end }}
 {{- range $object := $v.injection.alwaysInjectSelector }}{{ $item := toRawJson $object }}
             - {{ printf "--always-inject-selector=%v" $item | toJson }}
+{{- end }}
+{{- if $v.ingressControllers.enabled }}
+            - "--ingress-controllers"
 {{- end }}
 {{- if $v.federation.enabled }}
             - "--federation"
@@ -1393,8 +1477,6 @@ spec:
           type: "RuntimeDefault"
       containers:
         - name: "gateway"
-          image: {{ printf "%v" $v.image | toJson }}
-          imagePullPolicy: {{ printf "%v" $v.imagePullPolicy | toJson }}
           command:
             - "weft"
           args:
@@ -1430,7 +1512,6 @@ spec:
                   - "node"
                   - "-e"
                   - "setTimeout(() => {}, 10000)"
-          resources: {{ toJson $v.gateway.resources }}
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
@@ -1442,6 +1523,9 @@ spec:
               mountPath: "/var/run/secrets/weft"
               readOnly: true
           terminationMessagePolicy: "FallbackToLogsOnError"
+          image: {{ printf "%v" $v.image | toJson }}
+          imagePullPolicy: {{ printf "%v" $v.imagePullPolicy | toJson }}
+          resources: {{ toJson $v.gateway.resources }}
       volumes:
         - name: "weft"
           projected:
@@ -1600,8 +1684,6 @@ spec:
           type: "RuntimeDefault"
       containers:
         - name: "gateway"
-          image: {{ printf "%v" $v.image | toJson }}
-          imagePullPolicy: {{ printf "%v" $v.imagePullPolicy | toJson }}
           command:
             - "weft"
           args:
@@ -1635,7 +1717,6 @@ spec:
                   - "node"
                   - "-e"
                   - "setTimeout(() => {}, 10000)"
-          resources: {{ toJson $v.gateway.resources }}
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
@@ -1647,6 +1728,9 @@ spec:
               mountPath: "/var/run/secrets/weft"
               readOnly: true
           terminationMessagePolicy: "FallbackToLogsOnError"
+          image: {{ printf "%v" $v.image | toJson }}
+          imagePullPolicy: {{ printf "%v" $v.imagePullPolicy | toJson }}
+          resources: {{ toJson $v.gateway.resources }}
       volumes:
         - name: "weft"
           projected:
