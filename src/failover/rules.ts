@@ -3,7 +3,7 @@
 import { FAILOVER_PORTS } from '../base/ports.ts';
 
 /**
- * - `off`: the standby is not ready, and gets nothing.
+ * - `off`: the standby is not ready. There are no rules, so a switch that is killed after it leaves none.
  * - `armed`: it gets each connection that finds no listener. The kernel decides, so there is no delay.
  * - `diverted`: it gets them all, as the primary may be listening without answering.
  */
@@ -30,8 +30,8 @@ const transaction = (commands: string[]): string =>
   ['*nat', ...Object.values(CHAINS).map((chain) => `:${chain} - [0:0]`), ...commands, 'COMMIT', ''].join('\n');
 
 /** For `iptables-restore --noflush`. `missing` are those of `JUMPS` that the node lacks. */
-export function rulesFor(mode: Mode, missing: readonly string[]): string {
-  const arriving = { off: [], armed: [UNLESS_LISTENING, ...DIVERSIONS], diverted: DIVERSIONS }[mode];
+export function rulesFor(mode: Exclude<Mode, 'off'>, missing: readonly string[]): string {
+  const arriving = mode === 'armed' ? [UNLESS_LISTENING, ...DIVERSIONS] : DIVERSIONS;
   return transaction([
     ...arriving.map((rule) => `-A ${CHAINS.PREROUTING} ${rule}`),
     ...(mode === 'diverted' ? DIVERSIONS : []).map((rule) => `-A ${CHAINS.OUTPUT} ${rule}`),

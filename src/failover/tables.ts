@@ -41,11 +41,12 @@ export class NatTable {
 
   /** In one transaction. It also restores what another program has flushed. */
   async set(mode: Mode): Promise<void> {
+    if (mode === 'off') return this.clear();
     const present = await this.#presentJumps();
     const missing = JUMPS.filter((jump) => !present.includes(jump));
     await this.#restore(rulesFor(mode, missing)).catch((error: unknown) => {
       // A kernel without the match `socket` cannot be armed, and fails over once the primary is found down.
-      if (mode === 'armed') return this.#restore(rulesFor('off', missing));
+      if (mode === 'armed') return this.clear();
       throw error;
     });
   }

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { InputError } from '../base/errors.ts';
-import { CONTROLLER_LABEL } from '../base/gateway-labels.ts';
+import { CONTROLLER_LABEL, FAILOVER_LABEL } from '../base/gateway-labels.ts';
 import { parseJsonObject } from '../base/json.ts';
 import type { KubeClient } from '../kube/client.ts';
 import { SIDECAR_STATUS } from '../kube/injection.ts';
@@ -59,6 +59,11 @@ async function removeEdge(client: KubeClient, namespace: string, progress: Progr
       if (await client.delete(type, object.metadata)) progress.say(`Removed ${describe(object)}`);
     }
   }
+  // A standby removes its node's packet rules as it stops.
+  const standbys = { namespace, labelSelector: `${FAILOVER_LABEL}=standby` };
+  await untilGone(client, API.Pod, standbys);
+  for (const { metadata } of await client.list(API.Pod, standbys))
+    progress.warn(`the pod ${keyOf(metadata)} has not stopped yet, so its node may still have packet rules of Weft's`);
 }
 
 async function purge(client: KubeClient, namespace: string, { revision, progress }: UninstallOptions): Promise<void> {

@@ -96,9 +96,31 @@ test('every value reaches the control plane', () => {
     '--injection-policy=disabled',
     '--never-inject-selector={"matchExpressions":[{"key":"k","operator":"Exists"}],"matchLabels":{"a":"1","b":"<"}}',
     '--always-inject-selector={"matchLabels":{"c":"d"}}',
+    '--ingress-controllers',
     '--federation',
     '--advertise-metadata=mesh.example.com:443',
   ]);
+});
+
+test("the rights for gateways from resources are the namespace's, but for classes, and can be withheld", () => {
+  const off = { ingressControllers: { enabled: false } };
+  const added = (kind: string) =>
+    find({}, kind)
+      .rules.slice(find(off, kind).rules.length)
+      .map(({ resources, verbs }) => `${resources}: ${verbs}`);
+  assert.deepEqual(added('ClusterRole'), ['ingressclasses: create,delete']);
+  assert.deepEqual(
+    added('Role'),
+    [
+      'horizontalpodautoscalers',
+      'poddisruptionbudgets',
+      'deployments',
+      'daemonsets',
+      'services',
+      'serviceaccounts',
+    ].map((plural) => `${plural}: list,watch,patch,create,delete`),
+  );
+  assert.ok(!find(off, 'Deployment').spec.template.spec.containers[0].args.includes('--ingress-controllers'));
 });
 
 test('two revisions share no object', () => {

@@ -25,6 +25,8 @@ const KEYWORDS =
 
 /** The API server refuses a node without a type, and prunes what is under an object that lists no fields. */
 function assertStructural(node, path) {
+  // The one untyped node that it takes: any value.
+  if (node['x-kubernetes-preserve-unknown-fields'] && Object.keys(node).length === 1) return;
   for (const keyword of Object.keys(node)) assert.match(keyword, KEYWORDS, path);
   assert.ok(typeof node.type === 'string' || node['x-kubernetes-int-or-string'], path);
   if (node.type === 'array') assertStructural(node.items, `${path}[]`);

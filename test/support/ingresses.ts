@@ -36,3 +36,10 @@ export function certificateFor(host: string) {
   const { key, pem } = newKeyAnd(host, '-x509');
   return { 'tls.crt': pem, 'tls.key': key };
 }
+
+export const controller = (name: string, spec: object) => ({
+  apiVersion: 'deckhouse.io/v1',
+  kind: 'IngressNginxController',
+  metadata: { name },
+  spec,
+});

@@ -7,6 +7,8 @@ import { countFitting, type EdgeNode } from './placement.ts';
 import { instanceOf, labelsOf, objectName, podTemplate, selectorOf } from './pods.ts';
 import type { Release } from './release.ts';
 
+/** On a Service whose balancer's class is the resource's choice, and not a default that a webhook filled in. */
+export const CHOSEN_CLASS = 'weft.mesh/load-balancer-class';
 const CLASS_CONTROLLER = 'weft.mesh/gateway';
 /** A gateway is one thread, so its load is measured against a core and not against what it requests. */
 const TARGET_CPU = '600m';
@@ -86,7 +88,10 @@ function behindBalancer(plan: Plan): EdgeObject[] {
       strategy: { type: 'RollingUpdate', rollingUpdate: { maxUnavailable: 0, maxSurge: '50%' } },
       template: podTemplate(controller, release),
     }),
-    objectOf(plan, API.Service, `${controller.metadata.name}-load-balancer`, service, annotations),
+    objectOf(plan, API.Service, `${controller.metadata.name}-load-balancer`, service, {
+      ...annotations,
+      ...(loadBalancerClass && { [CHOSEN_CLASS]: loadBalancerClass }),
+    }),
     budgetOf(plan, { maxUnavailable: 1 }),
     ...(maxReplicas > minReplicas ? [objectOf(plan, API.HorizontalPodAutoscaler, name, autoscaler)] : []),
   ];

@@ -6,7 +6,7 @@ import { EDGE_TYPES } from '../../kube/installation.ts';
 import { API, type ApiType, keyOf, named, type ObjectMeta } from '../../kube/objects.ts';
 import { hasStatus } from '../../kube/transport.ts';
 import { Watch } from '../../kube/watch.ts';
-import type { EdgeObject } from './objects.ts';
+import { CHOSEN_CLASS, type EdgeObject } from './objects.ts';
 
 export interface Present extends EdgeObject {
   status?: {
@@ -41,6 +41,13 @@ function withoutHistory(object: Present): Present {
   const metadata: ObjectMeta & { managedFields?: unknown } = { ...object.metadata };
   delete metadata.managedFields;
   return { ...object, metadata };
+}
+
+/** A balancer's class can be neither changed nor removed. One that a webhook filled in is no reason to lose the address. */
+export function needsReplacing(present: EdgeObject, wanted: EdgeObject): boolean {
+  const wantedClass = wanted.spec?.loadBalancerClass;
+  if (present.spec?.loadBalancerClass === wantedClass) return false;
+  return wantedClass !== undefined || present.metadata.annotations?.[CHOSEN_CLASS] !== undefined;
 }
 
 /** The object has changed or gone, and its watch will say so. */
@@ -79,7 +86,7 @@ export class OwnedObjects {
     if (type === API.IngressClass) return present ?? this.#client.create(type, wanted).catch(unlessOvertaken);
     const last = this.#applied.get(idOf(wanted));
     if (present && last?.sent === sent && last.result === contentOf(present)) return present;
-    if (present && this.#needsReplacing(present, wanted)) return void (await this.remove(present));
+    if (present && needsReplacing(present, wanted)) return void (await this.remove(present));
     // Applying would adopt one that the watch has not shown yet.
     if (!present && (await this.#client.list(type, named(name, namespace))).length > 0) return undefined;
     const metadata = { ...wanted.metadata, resourceVersion: present?.metadata.resourceVersion };
@@ -99,11 +106,5 @@ export class OwnedObjects {
   sweep(): void {
     const ids = new Set(this.all.map(idOf));
     for (const id of this.#applied.keys()) if (!ids.has(id)) this.#applied.delete(id);
-  }
-
-  /** A balancer's class cannot change. A webhook may have filled one in, and that is no reason to lose the address. */
-  #needsReplacing(present: Present, wanted: EdgeObject): boolean {
-    const wantedClass = wanted.spec?.loadBalancerClass;
-    return wantedClass !== undefined && wantedClass !== present.spec?.loadBalancerClass;
   }
 }

@@ -44,6 +44,12 @@ export const controllerName = expecting(
 );
 
 const annotations = mapOf(labelKey, string);
+/** Annotations of these domains can lift a pod's confinement, or change how the mesh sees it. */
+const RESERVED_DOMAIN = /(?:^|\.)(kubernetes\.io|istio\.io|weft\.mesh)\//;
+function podAnnotation(key: string): string | undefined {
+  const reserved = RESERVED_DOMAIN.exec(key)?.[1];
+  return labelKey(key) ?? (reserved && `cannot be set on a gateway's pods, as ${reserved} is reserved`);
+}
 const cidr = expecting('a CIDR range, such as 192.0.2.0/24', (range) => /^[^%]+\/\d+$/.test(range) && !ipOrCidr(range));
 const quantity = text(
   expecting('a quantity, such as 350m or 500Mi', (each) => /^\d{1,12}(?:\.\d+)?(?:[mkMGT]|[KMGT]i)?$/.test(each)),
@@ -150,7 +156,7 @@ const spec = fields({
   nodeSelector: different(labels, 'without it, every Linux node will do'),
   tolerations: z.array(toleration).max(64),
   resourcesRequests,
-  controllerPodsAdditionalAnnotations: annotations,
+  controllerPodsAdditionalAnnotations: mapOf(podAnnotation, string),
   controllerVersion: unsupported(string, "the gateway has the control plane's version"),
   controllerLogLevel: unsupported(string, NOT_NGINX),
   nginxProfilingEnabled: unsupportedValues(flag, [true], NOT_NGINX),
