@@ -23,14 +23,14 @@ export function visit({ host, port, site, path = '/', headers, preface, secure }
     .catch((error) => ({ error: error.code ?? error.message }));
 }
 
-/** Twenty new connections a second until its input ends. Says when the first has worked, and then how each went. */
+/** Up to fifty new connections a second until its input ends. Says when the first has worked, and then how each went. */
 export async function load(order) {
   const visits = [];
   process.stdin.resume();
   while (!process.stdin.readableEnded) {
     visits.push(visit(order).then((result) => ({ ...result, at: performance.now() })));
     if (visits.length === 1) console.error(JSON.stringify(await visits[0]));
-    await sleep(50);
+    await sleep(20);
   }
   return Promise.all(visits);
 }
