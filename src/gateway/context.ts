@@ -7,6 +7,7 @@ import type { Services } from '../proxy/upstream/services.ts';
 import type { Backends } from './backends.ts';
 import type { ClientLimiters } from './ingress/client-limits.ts';
 import type { PasswordChecker } from './ingress/password-checker.ts';
+import type { LoginMemory } from './login/memory.ts';
 import type { IngressMetrics } from './metrics/ingress-metrics.ts';
 import type { Sites } from './sites.ts';
 import type { Certificates } from './tls/certificates.ts';
@@ -25,6 +26,7 @@ export interface GatewayContext {
   readonly rateLimiter: RateLimiter;
   readonly clientLimiters: ClientLimiters;
   readonly passwords: PasswordChecker;
+  readonly logins: LoginMemory;
   readonly metrics: IngressMetrics;
   readonly observer: Observer;
   readonly trafficLog: BudgetedLog;

@@ -15,6 +15,7 @@ import { ClientLimiters } from './ingress/client-limits.ts';
 import { PasswordChecker } from './ingress/password-checker.ts';
 import { ListenerRules } from './listener-rules.ts';
 import { type Binding, Listeners } from './listeners.ts';
+import { LoginMemory } from './login/memory.ts';
 import type { IngressMetrics } from './metrics/ingress-metrics.ts';
 import { Sites } from './sites.ts';
 import { Certificates } from './tls/certificates.ts';
@@ -60,6 +61,7 @@ export class Engine implements ProxyEngine {
       rateLimiter: new RateLimiter(),
       clientLimiters: new ClientLimiters(),
       passwords: new PasswordChecker(),
+      logins: new LoginMemory(),
       metrics,
       observer: telemetry,
       trafficLog,

@@ -3,16 +3,18 @@ import { ServiceName } from '#proto/common';
 import type { VirtualHost } from '#proto/gateway';
 import { PortRoutes } from '#proto/routing';
 import { messageOf } from '../base/errors.ts';
+import { SourceRules } from '../policy/ranges.ts';
 import { PortTable } from '../proxy/routing/port-table.ts';
 import { Router } from '../proxy/routing/router.ts';
 import type { GatewayContext } from './context.ts';
 import { Location } from './ingress/location.ts';
-import { SourceRules } from '../policy/ranges.ts';
+import { Authenticator } from './login/authenticator.ts';
 import { TlsSettings } from './tls/settings.ts';
 
 export interface SiteRules {
   readonly table: PortTable;
   readonly locations: readonly Location[];
+  readonly authenticator: Authenticator | undefined;
   readonly passthroughSources: SourceRules;
 }
 
@@ -59,12 +61,14 @@ export class Site {
   }
 
   #compile(context: GatewayContext): SiteRules | 'broken' {
-    const { name, routes, passthrough, passthroughSources, locations } = this.config;
+    const { name, routes, passthrough, passthroughSources, locations, authenticator: login } = this.config;
     try {
       if (routes.some(({ location = -1 }) => location >= locations.length)) throw new Error('a location is missing');
+      const authenticator = login && new Authenticator(login, context.logins, context.trafficLog);
       return {
         table: new PortTable({ ...PortRoutes.create(), http: routes, tcp: passthrough }),
-        locations: locations.map((location) => new Location(location, name, context)),
+        locations: locations.map((location) => new Location(location, name, context, authenticator)),
+        authenticator,
         passthroughSources: new SourceRules(passthroughSources),
       };
     } catch (error) {

@@ -4,7 +4,7 @@ import { formatProblem, isError } from '../resources/problem.ts';
 import { checkAuthorization } from './analyze/authorization.ts';
 import { checkCompetition } from './analyze/competition.ts';
 import { checkFields } from './analyze/fields.ts';
-import { checkIngresses } from './analyze/ingresses.ts';
+import { checkAuthenticators, checkIngresses } from './analyze/ingresses.ts';
 import { checkReferences } from './analyze/references.ts';
 import { checkSelectors } from './analyze/selectors.ts';
 import { checkShadows } from './analyze/shadows.ts';
@@ -24,6 +24,7 @@ const CHECKS = [
   checkAuthorization,
   checkTelemetry,
   checkIngresses,
+  checkAuthenticators,
   checkFields,
 ];
 

@@ -2,6 +2,7 @@
 import { ingressClassSpec, ingressSpec } from './ingress/spec.ts';
 import { authorizationPolicySpec } from './kinds/authorization-policy.ts';
 import { destinationRuleSpec } from './kinds/destination-rule.ts';
+import { dexAuthenticatorSpec } from './kinds/dex-authenticator.ts';
 import { gatewaySpec } from './kinds/gateway.ts';
 import { ingressNginxControllerSpec } from './kinds/ingress-nginx-controller.ts';
 import { peerAuthenticationSpec } from './kinds/peer-authentication.ts';
@@ -36,6 +37,7 @@ export const SPECS = {
   ServiceWithHealthchecks: serviceWithHealthchecksSpec,
   IstioFederation: federationSpec,
   IstioMulticluster: multiclusterSpec,
+  DexAuthenticator: dexAuthenticatorSpec,
   Ingress: ingressSpec,
   IngressClass: ingressClassSpec,
   IngressNginxController: ingressNginxControllerSpec,
@@ -117,6 +119,12 @@ export const KINDS: Record<Kind, KindInfo> = {
     columns: { Domain: 'trustDomain', Endpoint: 'metadataEndpoint' },
   },
   IstioMulticluster: { ...peer, plural: 'istiomulticlusters', columns: { Endpoint: 'metadataEndpoint' } },
+  DexAuthenticator: {
+    ...api('deckhouse.io', 'v1', 'v1alpha1'),
+    plural: 'dexauthenticators',
+    shortNames: ['dex-auth'],
+    columns: { Domain: 'applicationDomain' },
+  },
   Ingress: { ...ingress, plural: 'ingresses', shortNames: ['ing'] },
   IngressClass: { ...ingress, plural: 'ingressclasses', scope: 'Cluster' },
   IngressNginxController: {

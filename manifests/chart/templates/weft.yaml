@@ -242,6 +242,7 @@ rules:
     resources:
       - "istiofederations"
       - "istiomulticlusters"
+      - "dexauthenticators"
       - "ingressnginxcontrollers"
     verbs:
       - "list"
@@ -251,6 +252,7 @@ rules:
     resources:
       - "istiofederations/status"
       - "istiomulticlusters/status"
+      - "dexauthenticators/status"
       - "ingressnginxcontrollers/status"
     verbs:
       - "patch"
@@ -1041,6 +1043,7 @@ webhooks:
         resources:
           - "istiofederations"
           - "istiomulticlusters"
+          - "dexauthenticators"
           - "ingressnginxcontrollers"
       - operations:
           - "CREATE"
@@ -1125,6 +1128,7 @@ webhooks:
         resources:
           - "istiofederations"
           - "istiomulticlusters"
+          - "dexauthenticators"
           - "ingressnginxcontrollers"
 {{- if not $v.besideIstio }}
       - operations:
@@ -1216,6 +1220,7 @@ webhooks:
         resources:
           - "istiofederations"
           - "istiomulticlusters"
+          - "dexauthenticators"
           - "ingressnginxcontrollers"
 {{- if not $v.besideIstio }}
       - operations:
@@ -1910,6 +1915,14 @@ apiVersion: "apiextensions.k8s.io/v1"
 kind: "CustomResourceDefinition"
 metadata: {"name":"istiomulticlusters.deckhouse.io","labels":{"app.kubernetes.io/part-of":"weft","app.kubernetes.io/version":"0.1.0"},"annotations":{"helm.sh/resource-policy":"keep"}}
 spec: {"group":"deckhouse.io","scope":"Cluster","names":{"kind":"IstioMulticluster","listKind":"IstioMulticlusterList","plural":"istiomulticlusters","singular":"istiomulticluster","categories":["weft"]},"versions":[{"name":"v1alpha1","served":true,"storage":true,"subresources":{"status":{}},"additionalPrinterColumns":[{"name":"Endpoint","type":"string","jsonPath":".spec.metadataEndpoint"},{"name":"Age","type":"date","jsonPath":".metadata.creationTimestamp"}],"schema":{"openAPIV3Schema":{"type":"object","required":["spec"],"properties":{"spec":{"type":"object","properties":{"metadata":{"type":"object","properties":{"ca":{"type":"string"},"insecureSkipVerify":{"type":"boolean"}}},"enableIngressGateway":{"type":"boolean"},"metadataEndpoint":{"type":"string"}},"required":["metadataEndpoint"]},"status":{"type":"object","x-kubernetes-preserve-unknown-fields":true}}}}}]}
+{{- end }}
+{{- $present := lookup "apiextensions.k8s.io/v1" "CustomResourceDefinition" "" "dexauthenticators.deckhouse.io" }}
+{{- if and (or (not $present) (eq (dig "metadata" "annotations" "meta.helm.sh/release-name" "" $present) .Release.Name)) }}
+---
+apiVersion: "apiextensions.k8s.io/v1"
+kind: "CustomResourceDefinition"
+metadata: {"name":"dexauthenticators.deckhouse.io","labels":{"app.kubernetes.io/part-of":"weft","app.kubernetes.io/version":"0.1.0"},"annotations":{"helm.sh/resource-policy":"keep"}}
+spec: {"group":"deckhouse.io","scope":"Namespaced","names":{"kind":"DexAuthenticator","listKind":"DexAuthenticatorList","plural":"dexauthenticators","singular":"dexauthenticator","shortNames":["dex-auth"],"categories":["weft"]},"versions":[{"name":"v1","served":true,"storage":true,"subresources":{"status":{}},"additionalPrinterColumns":[{"name":"Domain","type":"string","jsonPath":".spec.applicationDomain"},{"name":"Age","type":"date","jsonPath":".metadata.creationTimestamp"}],"schema":{"openAPIV3Schema":{"type":"object","required":["spec"],"properties":{"spec":{"type":"object","properties":{"applicationIngressCertificateSecretName":{"type":"string"},"sendAuthorizationHeader":{"type":"boolean"},"keepUsersLoggedInFor":{"type":"string"},"allowedGroups":{"maxItems":1000,"type":"array","items":{"type":"string","minLength":1}},"allowedEmails":{"maxItems":1000,"type":"array","items":{"type":"string","minLength":1}},"whitelistSourceRanges":{"maxItems":1000,"type":"array","items":{"type":"string"}},"signOutURL":{"type":"string","maxLength":1024},"additionalApplications":{"maxItems":100,"type":"array","items":{"type":"object","properties":{"ingressSecretName":{"type":"string"},"signOutURL":{"type":"string","maxLength":1024},"whitelistSourceRanges":{"maxItems":1000,"type":"array","items":{"type":"string"}},"gatewayAPI":{"type":"object","properties":{"httpRouteListenerSetName":{"type":"string"},"httpRouteListenerSetNamespace":{"type":"string"},"httpRouteListenerSetSectionName":{"type":"string"}}},"domain":{"type":"string"},"ingressClassName":{"type":"string"}},"required":["domain","ingressClassName"]}},"nodeSelector":{"type":"object","additionalProperties":{"type":"string"}},"tolerations":{"type":"array","items":{"type":"object","properties":{"key":{"type":"string"},"operator":{"type":"string"},"value":{"type":"string"},"effect":{"type":"string"},"tolerationSeconds":{"type":"integer","minimum":-9007199254740991,"maximum":9007199254740991}}}},"highAvailability":{"type":"boolean"},"resources":{"type":"object","properties":{"requests":{"type":"object","additionalProperties":{"x-kubernetes-int-or-string":true}},"limits":{"type":"object","additionalProperties":{"x-kubernetes-int-or-string":true}},"redis":{"type":"object","properties":{"requests":{"type":"object","additionalProperties":{"x-kubernetes-int-or-string":true}},"limits":{"type":"object","additionalProperties":{"x-kubernetes-int-or-string":true}}}}}},"gatewayAPI":{"type":"object","properties":{"applicationHTTPRouteListenerSetName":{"type":"string"},"applicationHTTPRouteListenerSetNamespace":{"type":"string"},"applicationHTTPRouteListenerSetSectionName":{"type":"string"}}},"applicationDomain":{"type":"string"},"applicationIngressClassName":{"type":"string"}},"required":["applicationDomain","applicationIngressClassName"]},"status":{"type":"object","x-kubernetes-preserve-unknown-fields":true}}}}},{"name":"v1alpha1","served":true,"storage":false,"subresources":{"status":{}},"additionalPrinterColumns":[{"name":"Domain","type":"string","jsonPath":".spec.applicationDomain"},{"name":"Age","type":"date","jsonPath":".metadata.creationTimestamp"}],"schema":{"openAPIV3Schema":{"type":"object","required":["spec"],"properties":{"spec":{"type":"object","properties":{"applicationIngressCertificateSecretName":{"type":"string"},"sendAuthorizationHeader":{"type":"boolean"},"keepUsersLoggedInFor":{"type":"string"},"allowedGroups":{"maxItems":1000,"type":"array","items":{"type":"string","minLength":1}},"allowedEmails":{"maxItems":1000,"type":"array","items":{"type":"string","minLength":1}},"whitelistSourceRanges":{"maxItems":1000,"type":"array","items":{"type":"string"}},"signOutURL":{"type":"string","maxLength":1024},"additionalApplications":{"maxItems":100,"type":"array","items":{"type":"object","properties":{"ingressSecretName":{"type":"string"},"signOutURL":{"type":"string","maxLength":1024},"whitelistSourceRanges":{"maxItems":1000,"type":"array","items":{"type":"string"}},"gatewayAPI":{"type":"object","properties":{"httpRouteListenerSetName":{"type":"string"},"httpRouteListenerSetNamespace":{"type":"string"},"httpRouteListenerSetSectionName":{"type":"string"}}},"domain":{"type":"string"},"ingressClassName":{"type":"string"}},"required":["domain","ingressClassName"]}},"nodeSelector":{"type":"object","additionalProperties":{"type":"string"}},"tolerations":{"type":"array","items":{"type":"object","properties":{"key":{"type":"string"},"operator":{"type":"string"},"value":{"type":"string"},"effect":{"type":"string"},"tolerationSeconds":{"type":"integer","minimum":-9007199254740991,"maximum":9007199254740991}}}},"highAvailability":{"type":"boolean"},"resources":{"type":"object","properties":{"requests":{"type":"object","additionalProperties":{"x-kubernetes-int-or-string":true}},"limits":{"type":"object","additionalProperties":{"x-kubernetes-int-or-string":true}},"redis":{"type":"object","properties":{"requests":{"type":"object","additionalProperties":{"x-kubernetes-int-or-string":true}},"limits":{"type":"object","additionalProperties":{"x-kubernetes-int-or-string":true}}}}}},"gatewayAPI":{"type":"object","properties":{"applicationHTTPRouteListenerSetName":{"type":"string"},"applicationHTTPRouteListenerSetNamespace":{"type":"string"},"applicationHTTPRouteListenerSetSectionName":{"type":"string"}}},"applicationDomain":{"type":"string"},"applicationIngressClassName":{"type":"string"}},"required":["applicationDomain","applicationIngressClassName"]},"status":{"type":"object","x-kubernetes-preserve-unknown-fields":true}}}}}]}
 {{- end }}
 {{- $present := lookup "apiextensions.k8s.io/v1" "CustomResourceDefinition" "" "ingressnginxcontrollers.deckhouse.io" }}
 {{- if and (or (not $present) (eq (dig "metadata" "annotations" "meta.helm.sh/release-name" "" $present) .Release.Name)) }}

@@ -6,6 +6,7 @@ import { API, named, type ObjectName } from '../../kube/objects.ts';
 import { type AnyWatch, Watch } from '../../kube/watch.ts';
 import { secretsOfIngress } from '../../resources/ingress/ingress.ts';
 import { resourceId } from '../../resources/resource.ts';
+import { secretsOfAuthenticators } from '../compile/gateway/authenticators.ts';
 import { allGateways, ingressesOf, servedClasses } from '../compile/gateway/identity.ts';
 import { defaultCertificateOf } from '../compile/gateway/ingress-tls.ts';
 import { secretName } from '../compile/gateway/secrets.ts';
@@ -19,6 +20,7 @@ import type { Source } from '../store/store.ts';
 export function secretsOfGateways(mesh: Mesh): Set<string> {
   const ofIngresses = servedClasses(mesh).flatMap((owner) => [
     ...defaultCertificateOf(mesh, owner.settings),
+    ...secretsOfAuthenticators({ mesh, owner }),
     ...ingressesOf(mesh, owner).flatMap((ingress) =>
       secretsOfIngress(ingress).map((name) => secretName(ingress.metadata.namespace, name)),
     ),

@@ -1,5 +1,6 @@
 // Says in each resource's status whether it is accepted. Only the condition of our own type is touched.
 import type { Logger } from '../../base/log.ts';
+import { watch } from '../../base/tracking.ts';
 import type { KubeClient } from '../../kube/client.ts';
 import type { Leader } from '../../kube/leader.ts';
 import type { ApiType } from '../../kube/objects.ts';
@@ -7,6 +8,8 @@ import { Reconciler, writeEach } from '../../kube/reconciler.ts';
 import { hasStatus } from '../../kube/transport.ts';
 import { isError, type Problem } from '../../resources/problem.ts';
 import { KINDS } from '../../resources/registry.ts';
+import { resourceId } from '../../resources/resource.ts';
+import { unservedBecause } from '../compile/gateway/review.ts';
 import type { Mesh } from '../compile/mesh.ts';
 import { shadowedHosts } from '../compile/virtual-services.ts';
 import type { Reading } from '../sources/kubernetes/resources.ts';
@@ -19,7 +22,7 @@ const MAX_WRITES_PER_VERDICT = 3;
 
 interface Verdict {
   status: 'True' | 'False';
-  reason: 'Accepted' | 'AcceptedWithWarnings' | 'Shadowed' | 'Invalid';
+  reason: 'Accepted' | 'AcceptedWithWarnings' | 'Shadowed' | 'Invalid' | 'NotServed';
   message: string;
   observedGeneration: number | undefined;
 }
@@ -27,12 +30,22 @@ interface Verdict {
 const describe = ({ field, message }: Problem): string => (field ? `${field}: ${message}` : message);
 const abridged = (messages: string[]): string => messages.join('; ').slice(0, MAX_MESSAGE_LENGTH);
 
-function verdictOf({ metadata, record, problems, effect }: Reading, mesh: Mesh): Verdict {
+/** By the resource's id. */
+type Obstacles = ReadonlyMap<string, string[]>;
+
+function obstaclesIn(mesh: Mesh): Obstacles {
+  const authenticators = mesh.store.table('DexAuthenticator').all();
+  return new Map(authenticators.map((each) => [resourceId(each), unservedBecause(mesh, each)]));
+}
+
+function verdictOf({ metadata, record, problems, effect }: Reading, mesh: Mesh, obstacles: Obstacles): Verdict {
   const observedGeneration = metadata.generation;
   if (effect !== undefined) {
     const message = `${abridged(problems.filter(isError).map(describe))}. ${effect}`;
     return { status: 'False', reason: 'Invalid', message, observedGeneration };
   }
+  const unserved = abridged((record && obstacles.get(resourceId(record))) ?? []);
+  if (unserved) return { status: 'False', reason: 'NotServed', message: unserved, observedGeneration };
   const shadowed = record?.kind === 'VirtualService' ? shadowedHosts(mesh, record) : [];
   const message = abridged([
     ...shadowed.map(({ host, by }) => `for sidecars, the host ${host} is shadowed by ${by}`),
@@ -92,13 +105,20 @@ export function keepStatuses({ client, source, mesh, leader, log }: StatusOption
     const uids = new Set(all.map(({ reading }) => reading.metadata.uid));
     for (const uid of written.keys()) if (!uids.has(uid)) written.delete(uid);
     const stale = all
-      .map((each) => ({ ...each, verdict: verdictOf(each.reading, mesh) }))
+      .map((each) => ({ ...each, verdict: verdictOf(each.reading, mesh, obstacles.get()) }))
       .filter(({ reading, verdict }) => !isRecorded(reading, verdict));
     await writeEach(stale, ({ type, reading, verdict }) => write(type, reading, verdict));
   }, log);
   const request = (): void => reconciler.request();
+  // These rest on Secrets and gateways too.
+  const obstacles = watch(() => obstaclesIn(mesh), request);
   source.onResourceChange(request);
   leader.onElected(request);
   void mesh.store.whenSynced().then(request);
-  return reconciler;
+  return {
+    close() {
+      reconciler.close();
+      obstacles.dispose();
+    },
+  };
 }

@@ -10,6 +10,8 @@ import type { Caller } from '../../proxy/telemetry/records.ts';
 import type { Wire } from '../../proxy/transport/wire.ts';
 import type { ListenerRules } from '../listener-rules.ts';
 import type { Entrance, OpenConnection } from '../listeners.ts';
+import { NO_COOKIES, takeCookies } from '../login/cookies.ts';
+import { dropClaimedIdentity } from '../login/single-sign-on.ts';
 import type { Site } from '../site.ts';
 import { type Visitor, callerOf, checkpointOf } from '../visitor.ts';
 import { type Arrival, ingressHeaders, meshHeaders } from './forwarded-headers.ts';
@@ -59,6 +61,9 @@ export class HttpConnection implements RequestListener, OpenConnection {
     const host = this.#hostOf(head.authority);
     const site = context.sites.find(rules.config.table, host);
     const sent = head.headers;
+    // Before any policy, log or variable can look.
+    const loginCookies = site?.config.ingress ? takeCookies(sent) : NO_COOKIES;
+    if (site?.config.authenticator) dropClaimedIdentity(sent);
     head.scheme = arrival.client.scheme;
     head.headers = site?.config.ingress
       ? ingressHeaders(sent, head.authority, arrival, context.ingress)
@@ -67,7 +72,7 @@ export class HttpConnection implements RequestListener, OpenConnection {
     const relay = new Relay(head, downstream, caller, this.#inFlight);
     const refusal = site && this.#tlsRefusal(site, host);
     if (!site || refusal) relay.exchange.refuse(refusal ?? NO_ROUTE);
-    else new Passage(this.#entrance, checkpoint, relay, { site, host, arrival, sent }).start();
+    else new Passage(this.#entrance, checkpoint, relay, { site, host, arrival, sent, loginCookies }).start();
     return relay;
   }
 

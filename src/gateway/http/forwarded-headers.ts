@@ -22,6 +22,12 @@ const INGRESS_WRITTEN = new Set([
 /** Some servers read `_` as `-`, so a header is known by both spellings. */
 export const hyphenated = (name: string): string => (name.includes('_') ? name.replaceAll('_', '-') : name);
 
+export function removeHyphenated(headers: Headers, isUnwanted: (lowerName: string) => boolean): void {
+  for (let i = headers.length - FIELD_SLOTS; i >= 0; i -= FIELD_SLOTS) {
+    if (isUnwanted(hyphenated(headers[i] as string))) headers.splice(i, FIELD_SLOTS);
+  }
+}
+
 function sanitized(headers: Headers, written: Set<string>, underscores: boolean, believed: boolean): Headers {
   const kept: Headers = [];
   for (let i = 0; i < headers.length; i += FIELD_SLOTS) {

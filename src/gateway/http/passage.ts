@@ -1,5 +1,6 @@
 // One request through the gateway: admitted by the gateway's own policy, matched to a route, and sent along it.
 import type { Headers } from '../../base/headers.ts';
+import { loginPageAt } from '../../policy/login-pages.ts';
 import { screen } from '../../policy/screening.ts';
 import { matchDecoded, mergeSlashes } from '../../policy/virtual-hosts.ts';
 import { NO_ROUTE, type Refusal } from '../../proxy/http/refusals.ts';
@@ -8,6 +9,8 @@ import type { Checkpoint } from '../../proxy/security/checkpoint.ts';
 import { Flag } from '../../proxy/telemetry/records.ts';
 import { IngressRequest } from '../ingress/ingress-request.ts';
 import type { Entrance } from '../listeners.ts';
+import type { LoginCookies } from '../login/cookies.ts';
+import { dropClaimedIdentity } from '../login/single-sign-on.ts';
 import type { Site } from '../site.ts';
 import type { Arrival } from './forwarded-headers.ts';
 import type { Relay } from './relay.ts';
@@ -17,8 +20,9 @@ export interface Addressee {
   /** Canonical. */
   readonly host: string;
   readonly arrival: Arrival;
-  /** The headers as the client sent them. */
+  /** The headers as the client sent them, without what belongs to a login. */
   readonly sent: Headers;
+  readonly loginCookies: LoginCookies;
 }
 
 const BROKEN_HOST: Refusal = { status: 503, text: "the host's configuration cannot be enforced", flags: Flag.NC };
@@ -59,6 +63,11 @@ export class Passage extends Admission<Checkpoint> {
     if (this.responseHeaders) headers.push(...this.responseHeaders);
   }
 
+  /** Some servers count trailers among the headers. */
+  screenTrailers(trailers: Headers): void {
+    if (this.#addressee.site.config.authenticator) dropClaimedIdentity(trailers);
+  }
+
   protected proceed(): void {
     const { exchange } = this;
     const { context, rules } = this.#entrance;
@@ -68,11 +77,14 @@ export class Passage extends Admission<Checkpoint> {
     if (!site.config.ingress)
       return site.routers.of(compiled.table, context, rules.publicPort).serve(exchange, rules.dialled);
 
-    const hit = matchDecoded(compiled.table.http, exchange.head);
+    const { authenticator } = compiled;
+    const page = authenticator && loginPageAt(authenticator.config, exchange.head.path);
+    const hit = page ? undefined : matchDecoded(compiled.table.http, exchange.head);
     const place = hit?.route.location;
     const location = place === undefined ? undefined : compiled.locations[place];
     const request = new IngressRequest(this.#entrance, this.#relay, this.#addressee, this.#target, location);
-    if (hit) request.serve(hit, compiled.table, this.#backendPath);
+    if (page) request.serveLogin(page, authenticator);
+    else if (hit) request.serve(hit, compiled.table, this.#backendPath);
     else exchange.refuse(NO_ROUTE);
   }
 }

@@ -137,7 +137,8 @@ export class Relay implements Downstream, RequestHandler, BodySink {
 
   onRequestEnd(trailers: Headers | undefined): void {
     this.#uploadPaused = false;
-    if (!this.exchange.over) this.exchange.onRequestEnd(trailers);
+    if (trailers) this.passage?.screenTrailers(trailers);
+    if (!this.exchange.over) this.exchange.onRequestEnd(trailers?.length ? trailers : undefined);
   }
 
   onDownstreamDrain(): void {

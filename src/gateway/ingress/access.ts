@@ -1,7 +1,10 @@
 // Who may use a location: its logins, and how `satisfy` combines them with its source ranges.
-import type { Headers } from '../../base/headers.ts';
+import type { ExternalAuth } from '#proto/gateway';
+import { type Headers, getHeader, headersOf, isEditableHeader } from '../../base/headers.ts';
+import { escapeWireText } from '../../policy/rewrite.ts';
 import type { Exchange } from '../../proxy/http/exchange.ts';
 import type { Refusal } from '../../proxy/http/refusals.ts';
+import { hyphenated } from '../http/forwarded-headers.ts';
 import type { Location } from './location.ts';
 import type { Variables } from './variables.ts';
 
@@ -17,6 +20,28 @@ export interface Login {
 }
 
 export const FORBIDDEN: Refusal = { status: 403, text: 'access denied', flags: 0 };
+
+/** Those of `auth-response-headers`, in lower case. */
+export const grantedNames = ({ responseHeaders }: ExternalAuth): Set<string> =>
+  new Set(responseHeaders.filter(isEditableHeader).map((name) => hyphenated(name.toLowerCase())));
+
+/** `origin` goes before a sign-in URL that is only a path. */
+export function askToLogIn(
+  { signinUrl, signinParameter }: ExternalAuth,
+  variables: Variables,
+  challenges: Headers,
+  origin = '',
+): Refusal {
+  const isGrpc = getHeader(variables.headers, 'content-type')?.startsWith('application/grpc');
+  if (!signinUrl || isGrpc) return { status: 401, text: 'authorization required', flags: 0, headers: challenges };
+  const parameter = `${signinParameter || 'rd'}=`;
+  let location = origin + variables.expand(signinUrl);
+  if (!signinUrl.includes(`?${parameter}`) && !signinUrl.includes(`&${parameter}`)) {
+    const { scheme, authority, target } = variables;
+    location += `${location.includes('?') ? '&' : '?'}${parameter}${scheme}://${authority}${encodeURIComponent(target)}`;
+  }
+  return { status: 302, text: '', flags: 0, headers: headersOf({ location: escapeWireText(location) }) };
+}
 
 /** The caller has already refused the addresses that no login can help. */
 export function checkAccess(location: Location, exchange: Exchange, variables: Variables, done: Verdict): void {

@@ -4,16 +4,7 @@ import type { ExternalAuth as ExternalAuthConfig } from '#proto/gateway';
 import { BackendSettings } from '#proto/routing';
 import { TlsOrigination } from '#proto/upstream';
 import { splitHostPort } from '../../base/address.ts';
-import {
-  FIELD_SLOTS,
-  type Headers,
-  addHeader,
-  forEachHeader,
-  getHeader,
-  headersOf,
-  isEditableHeader,
-  setHeader,
-} from '../../base/headers.ts';
+import { type Headers, addHeader, forEachHeader, setHeader } from '../../base/headers.ts';
 import { HOST_VARIABLES, LOCATION_VARIABLES, replaceVariables } from '../../base/nginx-variables.ts';
 import { escapeWireText } from '../../policy/rewrite.ts';
 import type { Exchange } from '../../proxy/http/exchange.ts';
@@ -22,9 +13,10 @@ import type { Refusal } from '../../proxy/http/refusals.ts';
 import { isAuthority } from '../../proxy/message.ts';
 import { Flag } from '../../proxy/telemetry/records.ts';
 import type { Backends } from '../backends.ts';
-import { hyphenated } from '../http/forwarded-headers.ts';
+import { hyphenated, removeHyphenated } from '../http/forwarded-headers.ts';
 import { type Subrequest, ask } from '../http/subrequest.ts';
-import { FORBIDDEN, type Login, type Verdict } from './access.ts';
+import { dropForgedCookies } from '../login/cookies.ts';
+import { FORBIDDEN, type Login, type Verdict, askToLogIn, grantedNames } from './access.ts';
 import type { Variables } from './variables.ts';
 
 /** What matters of the service's answer. */
@@ -69,15 +61,11 @@ export class ExternalAuth implements Login {
     this.#backends = backends;
     // `$host` is what chose this location, while the port in `$http_host` is the client's to make up.
     this.#url = { scheme, authority: replaceVariables(authority, HOST_VARIABLES, '${host}'), target };
-    this.#granted = new Set(
-      config.responseHeaders.filter(isEditableHeader).map((name) => hyphenated(name.toLowerCase())),
-    );
+    this.#granted = grantedNames(config);
   }
 
   disown(headers: Headers): void {
-    for (let i = headers.length - FIELD_SLOTS; i >= 0; i -= FIELD_SLOTS) {
-      if (this.#granted.has(hyphenated(headers[i] as string))) headers.splice(i, FIELD_SLOTS);
-    }
+    removeHyphenated(headers, (name) => this.#granted.has(name));
   }
 
   check(exchange: Exchange, variables: Variables, done: Verdict): void {
@@ -94,6 +82,7 @@ export class ExternalAuth implements Login {
     exchange.pending = ask(request, exchange.record.caller, (answer) => {
       if (typeof answer === 'string') return done(undefined, failed(answer));
       const { headers } = answer.head;
+      dropForgedCookies(headers);
       const ruling = {
         status: verdictOf(answer.head),
         granted: select(headers, (name) => this.#granted.has(hyphenated(name))),
@@ -156,22 +145,9 @@ export class ExternalAuth implements Login {
     done: Verdict,
   ): void {
     if (status === 403) return done(cookies, FORBIDDEN);
-    if (status === 401) return done(cookies, this.#askToLogIn(challenges, variables));
+    if (status === 401) return done(cookies, askToLogIn(this.#config, variables, challenges));
     if (status < 200 || status > 299) return done(cookies, failed(`it answered ${status}`));
     head.headers.push(...granted);
     done(cookies, undefined);
-  }
-
-  #askToLogIn(challenges: Headers, variables: Variables): Refusal {
-    const { signinUrl, signinParameter } = this.#config;
-    const isGrpc = getHeader(variables.headers, 'content-type')?.startsWith('application/grpc');
-    if (!signinUrl || isGrpc) return { status: 401, text: 'authorization required', flags: 0, headers: challenges };
-    const parameter = `${signinParameter || 'rd'}=`;
-    let location = variables.expand(signinUrl);
-    if (!signinUrl.includes(`?${parameter}`) && !signinUrl.includes(`&${parameter}`)) {
-      const { scheme, authority, target } = variables;
-      location += `${location.includes('?') ? '&' : '?'}${parameter}${scheme}://${authority}${encodeURIComponent(target)}`;
-    }
-    return { status: 302, text: '', flags: 0, headers: headersOf({ location: escapeWireText(location) }) };
   }
 }

@@ -1,6 +1,7 @@
 // A request for a host of an Ingress: what its location does before the route, and to the response.
 import type { HttpsRedirect } from '#proto/gateway';
 import { type Headers, headersOf, removeHeader, setHeader } from '../../base/headers.ts';
+import type { LoginPage } from '../../policy/login-pages.ts';
 import { rewritePath } from '../../policy/rewrite.ts';
 import type { RouteMatch } from '../../policy/routes.ts';
 import type { Refusal } from '../../proxy/http/refusals.ts';
@@ -11,6 +12,9 @@ import { type BodySink, type Compressor, compress } from '../http/compression.ts
 import type { Addressee } from '../http/passage.ts';
 import { BODY_TOO_LARGE, type Relay, type ResponseEditor } from '../http/relay.ts';
 import type { Entrance } from '../listeners.ts';
+import type { Authenticator } from '../login/authenticator.ts';
+import { dropForgedCookies } from '../login/cookies.ts';
+import { answerPage } from '../login/pages.ts';
 import { ContentKind, contentKindOf } from '../metrics/content-kind.ts';
 import { labelsOf } from '../metrics/ingress-metrics.ts';
 import { FORBIDDEN, checkAccess } from './access.ts';
@@ -46,6 +50,7 @@ export class IngressRequest implements ResponseEditor {
   #errorPage: { cancel(): void } | undefined;
   #contentKind: ContentKind = ContentKind.UNDECLARED;
   #forwardedAt = 0;
+  #isLoginPage = false;
 
   constructor(entrance: Entrance, relay: Relay, addressee: Addressee, target: string, location: Location | undefined) {
     this.#entrance = entrance;
@@ -78,6 +83,13 @@ export class IngressRequest implements ResponseEditor {
     });
   }
 
+  serveLogin(page: LoginPage, authenticator: Authenticator): void {
+    const { exchange } = this.#relay;
+    this.#isLoginPage = true;
+    exchange.record.route = authenticator.config.source;
+    void answerPage(page, authenticator, this.#variables).then((answer) => exchange.refuse(answer));
+  }
+
   replaces(head: ResponseHead): boolean {
     const { exchange } = this.#relay;
     const { record } = exchange;
@@ -98,6 +110,9 @@ export class IngressRequest implements ResponseEditor {
     const { headers } = head;
     const location = this.#location?.config;
     removeHeader(headers, 'x-envoy-upstream-service-time');
+    if (!this.#isLoginPage) dropForgedCookies(headers);
+    // No cache may hand one user's login to the next.
+    if (this.#cookies && location?.externalAuth?.byAuthenticator) setHeader(headers, 'Cache-Control', 'no-store');
     if (this.#cookies && (head.status < 400 || location?.externalAuth?.alwaysSetCookie)) headers.push(...this.#cookies);
     if (ingress.hsts && this.#addressee.arrival.visitor.tls)
       setHeader(headers, 'Strict-Transport-Security', ingress.hsts);

@@ -1,5 +1,7 @@
 import type { Location as LocationConfig } from '#proto/gateway';
 import type { GatewayContext } from '../context.ts';
+import type { Authenticator } from '../login/authenticator.ts';
+import { SingleSignOn } from '../login/single-sign-on.ts';
 import { type LocationLabels, labelsOf } from '../metrics/ingress-metrics.ts';
 import { SourceRules } from '../../policy/ranges.ts';
 import type { Login } from './access.ts';
@@ -16,12 +18,18 @@ export class Location {
   readonly logins: Login[] = [];
 
   /** Throws on a rule that cannot be enforced. */
-  constructor(config: LocationConfig, siteName: string, context: GatewayContext) {
+  constructor(
+    config: LocationConfig,
+    siteName: string,
+    context: GatewayContext,
+    authenticator: Authenticator | undefined,
+  ) {
     const { sources, limits, basicAuth, externalAuth } = (this.config = config);
     this.labels = labelsOf(siteName, config);
     this.sources = new SourceRules(sources);
     this.limiter = limits && context.clientLimiters.of(limits);
     if (basicAuth) this.logins.push(new BasicAuth(basicAuth, context.passwords));
-    if (externalAuth) this.logins.push(new ExternalAuth(externalAuth, context.backends));
+    if (externalAuth?.byAuthenticator) this.logins.push(new SingleSignOn(externalAuth, authenticator));
+    else if (externalAuth) this.logins.push(new ExternalAuth(externalAuth, context.backends));
   }
 }

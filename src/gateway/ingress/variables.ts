@@ -6,6 +6,7 @@ import type { Expand } from '../../policy/rewrite.ts';
 import { type VariableSource, compileTemplate, groupsOfPath } from '../../policy/variables.ts';
 import type { RequestHead } from '../../proxy/message.ts';
 import type { Addressee } from '../http/passage.ts';
+import type { LoginCookies } from '../login/cookies.ts';
 
 /** Templates come from the configuration, so only edits make more. */
 const MAX_TEMPLATES = 20_000;
@@ -28,12 +29,15 @@ export class Variables implements VariableSource {
   readonly clientAddress: string;
   readonly serverName: string;
   readonly location: Location;
+  /** No variable shows these. */
+  readonly loginCookies: LoginCookies;
   user = '';
   pathMatch: StringMatch | undefined = undefined;
   readonly #head: RequestHead;
   #groups: string[] | undefined;
 
-  constructor(head: RequestHead, { site, host, arrival, sent }: Addressee, target: string, location = NO_LOCATION) {
+  constructor(head: RequestHead, addressee: Addressee, target: string, location = NO_LOCATION) {
+    const { site, host, arrival, sent, loginCookies } = addressee;
     const { client } = arrival;
     this.method = head.method;
     this.version = head.version;
@@ -49,6 +53,7 @@ export class Variables implements VariableSource {
     this.clientAddress = client.address;
     this.serverName = site.config.name;
     this.location = location;
+    this.loginCookies = loginCookies;
     this.#head = head;
   }
 

@@ -1,7 +1,12 @@
 // Ingresses against each other, their Services and their Secrets.
 import { controllerOfClass } from '../../controlplane/compile/gateway/controller.ts';
 import { ingressClassNamed } from '../../controlplane/compile/gateway/identity.ts';
-import { closedBecause, duplicatePaths, ownerOfIngress } from '../../controlplane/compile/gateway/review.ts';
+import {
+  closedBecause,
+  duplicatePaths,
+  ownerOfIngress,
+  unservedBecause,
+} from '../../controlplane/compile/gateway/review.ts';
 import { classOf, type Ingress, mayBeOurs } from '../../resources/ingress/ingress.ts';
 import type { IngressBackend } from '../../resources/ingress/spec.ts';
 import type { ServicePort } from '../../resources/kinds/service.ts';
@@ -20,6 +25,16 @@ function checkBackend(survey: Survey, ingress: Ingress, { service }: IngressBack
   const ports: ServicePort[] = found.spec.ports ?? [{ port: 80 }, { port: 443 }];
   if (!ports.some((port) => (name ? port.name === name : port.port === number)))
     survey.report('missing-port', place, `${id} has no port ${name || number}`, "Name one of the Service's own ports.");
+}
+
+export function checkAuthenticators(survey: Survey): void {
+  const { mesh } = survey;
+  for (const authenticator of mesh.store.table('DexAuthenticator').all()) {
+    const reasons = unservedBecause(mesh, authenticator, (name) => ingressClassNamed(mesh, mesh.systemNamespace, name));
+    if (reasons.length === 0) continue;
+    const fix = 'Mend that: until then nobody can log in there.';
+    survey.report('unserved-authenticator', survey.place(authenticator), reasons.join('; '), fix);
+  }
 }
 
 export function checkIngresses(survey: Survey): void {

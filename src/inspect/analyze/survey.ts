@@ -25,6 +25,7 @@ const SEVERITIES = {
   'unknown-host': 'warning',
   'missing-gateway': 'warning',
   'closed-ingress': 'warning',
+  'unserved-authenticator': 'warning',
   'empty-subset': 'warning',
   'shadowed-route': 'warning',
   'selector-matches-nothing': 'warning',

@@ -1,13 +1,14 @@
 // A request for a host of an Ingress: what its location does before the route, in the order of the gateway.
-import { Location, type VirtualHost } from '#proto/gateway';
+import { type Authenticator, Location, type VirtualHost } from '#proto/gateway';
 import { getHeader } from '../../base/headers.ts';
 import type { HttpRequest } from '../../base/request.ts';
 import { CorsPolicy } from '../../policy/cors.ts';
+import { type LoginPage, loginPageAt } from '../../policy/login-pages.ts';
 import { SourceRules } from '../../policy/ranges.ts';
 import { type RouteMatch, RouteTable } from '../../policy/routes.ts';
 import { compileTemplate, groupsOfPath, type VariableSource } from '../../policy/variables.ts';
 import { matchDecoded } from '../../policy/virtual-hosts.ts';
-import { placeOfRoute } from '../mesh.ts';
+import { placeOf, placeOfRoute } from '../mesh.ts';
 import type { Outcome } from './explanation.ts';
 import { ending, failure, followRoute, type Routed } from './outbound.ts';
 import { setting } from './settings.ts';
@@ -23,6 +24,7 @@ interface Addressee {
 }
 
 const ADDRESS_CONDITION = "the client's address is allowed";
+const LOGIN_CONDITION = 'a user whom the DexAuthenticator allows has logged in';
 
 /** Without the client's address it passes, on a condition. */
 export function checkAddress({ clientIp }: Trip, sources: SourceRules, conditions: string[]): boolean {
@@ -45,7 +47,7 @@ function checkAccess(trip: Trip, location: Location, preflight: boolean, conditi
   const unauthorized: Outcome = { verdict: 'deny', status: 401, reason: 'the Ingress asks for a password' };
   const ways = [
     ...(basicAuth && hasPassword ? ['the password is right'] : []),
-    ...(externalAuth ? ['the authentication service agrees'] : []),
+    ...(externalAuth ? [externalAuth.byAuthenticator ? LOGIN_CONDITION : 'the authentication service agrees'] : []),
   ];
   if (!satisfyAny) {
     conditions.push(...ways);
@@ -55,6 +57,15 @@ function checkAccess(trip: Trip, location: Location, preflight: boolean, conditi
   if (allow.length > 0 && !trip.clientIp) ways.push(ADDRESS_CONDITION);
   if (ways.length > 0) return void conditions.push(ways.join(' or '));
   return basicAuth ? unauthorized : allow.length > 0 ? forbidden : undefined;
+}
+
+function outcomeOfPage(trip: Trip, page: LoginPage, login: Authenticator, conditions: string[]): Outcome {
+  if (login.unavailable) return failure(trip, 503, login.unavailable);
+  if (trip.request?.scheme === 'http') return { verdict: 'answered', status: 302, reason: 'redirected to https' };
+  if (page !== 'sign-out' && !checkAddress(trip, new SourceRules(login.sources), conditions))
+    return { verdict: 'deny', status: 403, reason: 'nobody may log in from this address' };
+  if (page === 'unknown') return failure(trip, 404, 'the login has no such page');
+  return { verdict: 'answered', reason: `the gateway serves the login's ${page} page` };
 }
 
 function variablesOf(
@@ -81,7 +92,12 @@ function variablesOf(
 }
 
 export function routeByIngress(trip: Trip, request: HttpRequest, to: Addressee, conditions: string[]): Routed {
-  const { routes, locations, tls } = to.site;
+  const { routes, locations, tls, authenticator } = to.site;
+  const page = authenticator && loginPageAt(authenticator, request.path);
+  if (page) {
+    const outcome = outcomeOfPage(trip, page, authenticator, conditions);
+    return ending({ ...outcome, place: placeOf(trip.mesh, authenticator.source) });
+  }
   const hit = matchDecoded(new RouteTable(routes), request);
   if (!hit) return ending(failure(trip, 404, `no path of an Ingress for ${to.name} matches`));
   const { source, action, cors } = hit.route;

@@ -21,6 +21,7 @@ import { different, failsClosed, marked, ruled, unsupported, unsupportedValues }
 import { unique } from '../schema/rules.ts';
 import { exportTo, labelSelector, serviceExportTo } from '../schema/selectors.ts';
 import { FIXED_LOG_FORMAT, extensionProvider } from './extension-provider.ts';
+import { oidcProvider } from './oidc-provider.ts';
 import { customTag } from './telemetry.ts';
 
 export const MESH_CONFIG_MAP = { namespace: 'istio-system', name: 'istio', key: 'mesh' } as const;
@@ -113,6 +114,7 @@ export const meshConfig = fields({
       cipherSuites: failsClosed(strings, 'it limits only TLS 1.2, so proxies accept nothing older than TLS 1.3'),
     }).shape,
   ),
+  oidcProvider: different(oidcProvider, "it is Weft's own, for [single sign-on](single-sign-on.md)"),
   tlsDefaults: unsupported(tlsConfig),
   ...ignored('proxyListenPort', 'proxyInboundListenPort', 'proxyHttpPort', 'hboneIdleTimeout', 'dnsRefreshRate'),
   ...ignored('protocolDetectionTimeout', 'ingressClass', 'ingressService', 'ingressControllerMode', 'ingressSelector'),

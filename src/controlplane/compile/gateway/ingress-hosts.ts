@@ -1,27 +1,32 @@
 // One name's Ingresses, merged. It reads those alone, so that a change to an Ingress recompiles only its own names.
-import { VirtualHost } from '#proto/gateway';
+import { Authenticator, type Location, VirtualHost } from '#proto/gateway';
 import { Forward, HttpMatch, HttpRoute, TcpRoute } from '#proto/routing';
 import { identityKey } from '../../../base/tracking.ts';
 import { inletOf } from '../../../resources/kinds/ingress-nginx-controller.ts';
 import { resourceId } from '../../../resources/resource.ts';
 import { groupBy, uniqueBy } from '../matching.ts';
 import { stringMatch } from '../security/request-match.ts';
+import { authenticatorOf, certificateOfClaim, type Claim, claimOn } from './authenticators.ts';
 import { defaultBackendOf, plainDestinationOf, type Scope } from './backends.ts';
 import { ANY_HOST, hostsOf, ingressesNamed, otherWwwName } from './identity.ts';
 import { asksForTls, certificatesFor, serverTlsOf, settleClients } from './ingress-tls.ts';
-import { authPrefixOf, type HostScope, locationOf, sourcesOf } from './locations.ts';
-import { keyOfRule, type Member, memberOf, type Rule, rulesOf } from './member.ts';
+import { authPrefixOf, type HostScope, locationOf } from './locations.ts';
+import { keyOfRule, type Member, memberOf, type Rule, rulesOf, sourcesOf } from './member.ts';
 import { asksForRegex, inMatchOrder, slashlessPathOf } from './paths.ts';
 import { redirectTo, routesOf } from './routes.ts';
+import { certifies } from './secrets.ts';
+import { usesAuthenticator } from './single-sign-on.ts';
 
 const membersNamed = ({ mesh, owner }: Scope, name: string): Member[] =>
   ingressesNamed(mesh, owner, name).flatMap((ingress) => memberOf(ingress, owner) ?? []);
 
 const isMain = ({ given }: Member): boolean => !given.canary;
 
-/** A canary is behind its main Ingress's guards, so it may ask for no others. */
-const mayJoin = (canary: Member, main: Member): boolean =>
-  canary.refusal === undefined && [...canary.guards].every(([key, value]) => main.guards.get(key) === value);
+/** A canary is behind its main Ingress's guards, so it may ask for no others. Logins stay in their namespace. */
+const mayJoin = (canary: Member, main: Member, location: Location | undefined): boolean =>
+  canary.refusal === undefined &&
+  (canary.namespace === main.namespace || !usesAuthenticator(location)) &&
+  [...canary.guards].every(([key, value]) => main.guards.get(key) === value);
 
 function exactRedirect(rule: Rule, location: number | undefined, path: string, url: string, status: number): HttpRoute {
   const matches = [HttpMatch.create({ path: stringMatch({ exact: path }) })];
@@ -31,7 +36,12 @@ function exactRedirect(rule: Rule, location: number | undefined, path: string, u
   };
 }
 
-function allRoutes(scope: HostScope, rules: readonly Rule[], canaries: readonly Rule[]): HttpRoute[] {
+function allRoutes(
+  scope: HostScope,
+  rules: readonly Rule[],
+  canaries: readonly Rule[],
+  locations: readonly Location[],
+): HttpRoute[] {
   const paths = new Set(rules.map(({ path }) => path));
   const canariesByKey = new Map(groupBy(canaries, keyOfRule).map((group) => [keyOfRule(group[0]), group]));
   const rooted = rules.find(({ member }) => member.refusal === undefined && member.settings['app-root']);
@@ -42,7 +52,9 @@ function allRoutes(scope: HostScope, rules: readonly Rule[], canaries: readonly 
       ? [exactRedirect(rooted, undefined, '/', `$scheme://$http_host${appRoot}`, 302)]
       : []),
     ...rules.flatMap((rule, location) => {
-      const canary = canariesByKey.get(keyOfRule(rule))?.find(({ member }) => mayJoin(member, rule.member));
+      const canary = canariesByKey
+        .get(keyOfRule(rule))
+        ?.find(({ member }) => mayJoin(member, rule.member, locations[location]));
       const bare = scope.regex ? undefined : slashlessPathOf(rule, paths);
       return [
         ...routesOf(scope, rule, canary, location),
@@ -70,6 +82,18 @@ function passthroughOf(scope: Scope, rules: readonly Rule[]): Partial<VirtualHos
   };
 }
 
+const isOwnTo = (claim: Claim | undefined, { namespace }: Member): boolean =>
+  !claim || claim.authenticator.metadata.namespace === namespace;
+
+/** On a host with a login, the certificates of the login's own namespace come first. */
+function certificatesOf({ mesh }: Scope, members: readonly Member[], host: string, claim: Claim | undefined): string[] {
+  const any = certificatesFor(mesh, members, host);
+  if (!claim) return any;
+  const own = members.filter((member) => isOwnTo(claim, member));
+  const named = certificateOfClaim(claim).filter((secret) => certifies(mesh, secret, host));
+  return [...certificatesFor(mesh, own, host), ...named, ...any].slice(0, 1);
+}
+
 function realHost(scope: Scope, host: string): VirtualHost | undefined {
   const { mesh, owner } = scope;
   return mesh.shared(`ingress host ${identityKey(owner)} ${host}`, () => {
@@ -81,18 +105,47 @@ function realHost(scope: Scope, host: string): VirtualHost | undefined {
     const winners = uniqueBy(rulesIn(mains), keyOfRule);
     const regex = winners.some(asksForRegex);
     const rules = inMatchOrder(winners, regex);
-    const certificates = certificatesFor(mesh, mains, host);
-    const hasTls = certificates.length > 0 || mains.some((member) => asksForTls(member, host));
+    const claim = claimOn(scope, host);
+    const certificates = certificatesOf(scope, mains, host, claim);
+    const hasTls =
+      certificates.length > 0 ||
+      Boolean(claim?.application.ingressSecretName) ||
+      mains.some((member) => asksForTls(member, host));
     const hostScope = { ...scope, host, regex, hasTls };
+    const locations = rules.map((rule) => locationOf(hostScope, rule));
     const tuned = mains.find(({ given }) => given['ssl-ciphers'] ?? given['ssl-prefer-server-ciphers'] !== undefined);
     return {
       ...VirtualHost.create({ name: host, ingress: true }),
       tls: serverTlsOf((tuned ?? owner).settings, certificates, client),
-      routes: allRoutes(hostScope, rules, rulesIn(members.filter((member) => !isMain(member)))),
-      locations: rules.map((rule) => locationOf(hostScope, rule)),
-      ...passthroughOf(scope, rules),
+      routes: allRoutes(hostScope, rules, rulesIn(members.filter((member) => !isMain(member))), locations),
+      locations,
+      authenticator: claim && authenticatorOf(scope, claim),
+      ...passthroughOf(
+        scope,
+        rules.filter(({ member }) => isOwnTo(claim, member)),
+      ),
     };
   });
+}
+
+/** An alias has a login only as another domain of the same authenticator. */
+function aliasOf(scope: Scope, original: VirtualHost, name: string, members: readonly Member[]): VirtualHost {
+  const claimed = claimOn(scope, name);
+  const source = original.authenticator?.source;
+  const claim = claimed && resourceId(claimed.authenticator) === source ? claimed : undefined;
+  const certificates = certificatesOf(scope, members, name, claim);
+  const unavailable = `auth-url: ${source} does not serve the alias ${name}`;
+  // Its open paths lead to the same application, which must get no client's identity by this name either.
+  const closed = source === undefined ? undefined : Authenticator.create({ source, domain: name, unavailable });
+  return {
+    ...original,
+    name,
+    tls: original.tls && certificates.length > 0 ? { ...original.tls, certificates } : original.tls,
+    authenticator: claim ? authenticatorOf(scope, claim) : closed,
+    locations: original.locations.map((location) =>
+      claim || !usesAuthenticator(location) ? location : { ...location, externalAuth: undefined, unavailable },
+    ),
+  };
 }
 
 function derivedHost(scope: Scope, name: string): VirtualHost | undefined {
@@ -102,9 +155,8 @@ function derivedHost(scope: Scope, name: string): VirtualHost | undefined {
     .filter(({ given }) => given['server-alias']?.includes(name))
     .flatMap(({ ingress }) => hostsOf(ingress));
   const original = aliased === undefined ? undefined : realHost(scope, aliased);
+  if (original) return aliasOf(scope, original, name, members);
   const certificates = certificatesFor(mesh, members, name);
-  if (original?.tls)
-    return { ...original, name, tls: certificates.length > 0 ? { ...original.tls, certificates } : original.tls };
   const redirecting = members.find(({ given, refusal }) => given['from-to-www-redirect'] && refusal === undefined);
   if (!redirecting) return undefined;
   const twin = hostsOf(redirecting.ingress).find((host) => otherWwwName(host) === name);

@@ -1,5 +1,5 @@
 // What happens around the routes of one path: redirects to HTTPS, limits, and who may pass.
-import { ClientLimits, ExternalAuth, Location, SourceRanges } from '#proto/gateway';
+import { ClientLimits, ExternalAuth, Location } from '#proto/gateway';
 import { BackendSettings, Destination } from '#proto/routing';
 import { RateLimit } from '#proto/security';
 import { candidateHosts, canonicalHost } from '../../../base/host-names.ts';
@@ -10,8 +10,9 @@ import { referredService } from '../catalog.ts';
 import { defaultBackendOf, type Scope } from './backends.ts';
 import { additionalHeadersOf } from './controller.ts';
 import { ANY_HOST } from './identity.ts';
-import type { Member, Rule } from './member.ts';
+import { type Member, type Rule, sourcesOf } from './member.ts';
 import { secretData, secretName, usersIn } from './secrets.ts';
+import { singleSignOnOf } from './single-sign-on.ts';
 
 const MAX_UINT32 = 2 ** 32 - 1;
 
@@ -19,12 +20,6 @@ export interface HostScope extends Scope {
   readonly host: string;
   readonly hasTls: boolean;
   readonly regex: boolean;
-}
-
-export function sourcesOf(settings: Settings): SourceRanges | undefined {
-  const allow = settings['allowlist-source-range'] ?? settings['whitelist-source-range'];
-  const deny = [...(settings['block-cidrs'] ?? []), ...(settings['denylist-source-range'] ?? [])];
-  return allow || deny.length > 0 ? SourceRanges.create({ allow, deny }) : undefined;
 }
 
 function limitsOf({ settings, ingress }: Member): ClientLimits | undefined {
@@ -67,16 +62,18 @@ function authorizerOf({ mesh, owner }: Scope, namespace: string, url: string): D
 export const authPrefixOf = (settings: Settings): 'auth' | 'global-auth' =>
   settings['auth-url'] === undefined && settings['enable-global-auth'] ? 'global-auth' : 'auth';
 
-function externalAuthOf(scope: Scope, { settings, namespace }: Member): ExternalAuth | undefined {
+/** Or why the paths are closed. */
+function externalAuthOf(scope: HostScope, { settings, namespace }: Member): ExternalAuth | string | undefined {
   const prefix = authPrefixOf(settings);
   const url = settings[`${prefix}-url`];
   if (url === undefined) return undefined;
   const redirect = settings[`${prefix}-request-redirect`];
   const cacheKey = settings[`${prefix}-cache-key`];
-  return ExternalAuth.create({
+  // A short name in the class's URL must not mean a Service that the Ingress's owner controls.
+  const home = prefix === 'auth' ? namespace : scope.owner.caller.namespace;
+  const auth = ExternalAuth.create({
     url,
-    // A short name in the class's URL must not mean a Service that the Ingress's owner controls.
-    destination: authorizerOf(scope, prefix === 'auth' ? namespace : scope.owner.caller.namespace, url),
+    destination: authorizerOf(scope, home, url),
     method: settings[`${prefix}-method`],
     requestHeaders: [
       { name: 'X-Original-URL', value: '$scheme://$http_host$request_uri' },
@@ -90,11 +87,13 @@ function externalAuthOf(scope: Scope, { settings, namespace }: Member): External
     cacheKey,
     cacheMs: cacheKey ? settings[`${prefix}-cache-duration`] : undefined,
   });
+  return singleSignOnOf(scope, auth, namespace, home) ?? auth;
 }
 
 function loginOf(scope: HostScope, member: Member): Partial<Location> {
   const { settings, namespace } = member;
   const externalAuth = externalAuthOf(scope, member);
+  if (typeof externalAuth === 'string') return { unavailable: `auth-url: ${externalAuth}` };
   if (scope.host === ANY_HOST && namesOwnHost(externalAuth?.url ?? ''))
     return { unavailable: 'auth-url: in a rule without a host, $host would let a client choose the server' };
   const reference = settings['auth-type'] && settings['auth-secret'];

@@ -1,4 +1,5 @@
 // An Ingress as one class sees it.
+import { SourceRanges } from '#proto/gateway';
 import { type Ingress, type IngressReading, readIngress } from '../../../resources/ingress/ingress.ts';
 import type { Settings } from '../../../resources/ingress/settings.ts';
 import type { IngressBackend, IngressPath } from '../../../resources/ingress/spec.ts';
@@ -44,3 +45,9 @@ export function rulesOf(member: Member, host: string): Rule[] {
 
 /** Rules with the same key compete, or are a main one and its canary. */
 export const keyOfRule = ({ type, path }: Pick<Rule, 'type' | 'path'>): string => `${type} ${path}`;
+
+export function sourcesOf(settings: Settings): SourceRanges | undefined {
+  const allow = settings['allowlist-source-range'] ?? settings['whitelist-source-range'];
+  const deny = [...(settings['block-cidrs'] ?? []), ...(settings['denylist-source-range'] ?? [])];
+  return allow || deny.length > 0 ? SourceRanges.create({ allow, deny }) : undefined;
+}

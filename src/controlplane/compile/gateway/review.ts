@@ -1,16 +1,19 @@
 // What there is to say about an Ingress among the others. The webhook, the events and `weft analyze` all ask here.
 import { identityKey } from '../../../base/tracking.ts';
 import { classOf, type Ingress, readIngress } from '../../../resources/ingress/ingress.ts';
+import { applicationsOf, type DexAuthenticator } from '../../../resources/kinds/dex-authenticator.ts';
 import type { Finding } from '../../../resources/problem.ts';
 import { resourceId } from '../../../resources/resource.ts';
 import { quote } from '../../../resources/schema/rules.ts';
 import { oldestFirst } from '../../store/table.ts';
 import { groupBy } from '../matching.ts';
 import type { Mesh } from '../mesh.ts';
+import { obstacleTo } from './authenticators.ts';
 import type { Scope } from './backends.ts';
 import { ANY_HOST, hostsOf, type IngressClass, ingressesNamed, servedClasses } from './identity.ts';
 import { ingressHost } from './ingress-hosts.ts';
 import { keyOfRule, memberOf, type Rule, rulesOf } from './member.ts';
+import { NO_PROVIDER } from './oidc-client.ts';
 
 /** Nothing if no gateway takes it. */
 export const ownerOfIngress = (mesh: Mesh, ingress: Ingress): IngressClass | undefined =>
@@ -61,5 +64,19 @@ export function closedBecause(scope: Scope, ingress: Ingress): string[] {
     .flatMap(
       (location) => (location.ingress === name && location.namespace === namespace && location.unavailable) || [],
     );
+  return [...new Set(reasons)];
+}
+
+/** Why nobody can log in on some of its domains. `suppose` stands in for a class that has no gateway. */
+export function unservedBecause(
+  mesh: Mesh,
+  authenticator: DexAuthenticator,
+  suppose?: (className: string) => IngressClass,
+): string[] {
+  if (!mesh.config.oidcProvider) return [NO_PROVIDER];
+  const reasons = applicationsOf(authenticator.spec).flatMap(({ domain, ingressClassName: name }) => {
+    const owner = servedClasses(mesh).find(({ names }) => names.includes(name)) ?? suppose?.(name);
+    return owner ? (obstacleTo({ mesh, owner }, authenticator, domain) ?? []) : `no gateway has the class ${name}`;
+  });
   return [...new Set(reasons)];
 }

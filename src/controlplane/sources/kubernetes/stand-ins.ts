@@ -86,6 +86,7 @@ export function standInFor(object: RawResource, lastGood: Resource | undefined):
   if (object.kind === 'RequestAuthentication') return forTokens(object);
   if (object.kind === 'PeerAuthentication')
     return strict(object, { mtls: { mode: 'STRICT' } }, 'its workloads take only mTLS');
+  if (object.kind === 'DexAuthenticator') return { effect: 'Until it is mended, the paths that it guards get 503.' };
   if (lastGood)
     return { resource: lastGood, effect: 'Its last valid version applies until the control plane restarts.' };
   return object.kind === 'ConfigMap' ? forMeshConfig(object) : IGNORED;
