@@ -20,6 +20,7 @@ export const COMMANDS: Record<string, CommandEntry> = {
   tap: { summary: 'Show the live requests of one workload', load: () => import('./tap.ts') },
   dashboard: { summary: "Open the way to a running mesh's dashboard", load: () => import('./dashboard.ts') },
   federate: { summary: 'Join two running meshes', load: () => import('./federate.ts') },
+  rotate: { summary: "Replace a running mesh's root or issuer", load: () => import('./rotate.ts') },
   controlplane: { summary: 'Run the control plane', load: () => import('./controlplane.ts') },
   sidecar: { summary: "Run one workload's proxy", load: () => import('./sidecar.ts') },
   gateway: { summary: 'Run an ingress gateway', load: () => import('./gateway.ts') },

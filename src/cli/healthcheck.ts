@@ -1,4 +1,3 @@
-import fs from 'node:fs';
 import type { Command } from 'commander';
 import { joinHostPort } from '../base/address.ts';
 import { createLogger, type LogLevel } from '../base/log.ts';
@@ -8,6 +7,7 @@ import type { Capture } from '../healthcheck/kubernetes/pods.ts';
 import { KubeClient } from '../kube/client.ts';
 import { MESH_NAMESPACE } from '../kube/installation.ts';
 import { IdentityClient } from '../proxy/control/identity.ts';
+import { followMesh } from '../proxy/control/identity-keeper.ts';
 import { addKubeOptions, type KubeFlags, namespaceOption } from './kube-options.ts';
 import { hostPortArgument, logLevelOption } from './options.ts';
 import { shutdownRequested } from './shutdown.ts';
@@ -35,8 +35,8 @@ async function run(flags: Flags): Promise<void> {
   const controlPlane = joinHostPort(flags.controlPlane.host, flags.controlPlane.port);
   const certificates = new IdentityClient({ controlPlane, rootCertFile, tokenFile, log });
   // Pods without a sidecar are probed meanwhile.
-  void certificates.start();
-  const identity = () => ({ ...certificates.current, roots: fs.readFileSync(rootCertFile, 'utf8') });
+  void certificates.start().then(() => followMesh(certificates, log));
+  const identity = () => ({ ...certificates.current, roots: certificates.roots.trusted() });
   const agent = new Agent({ client, node, self: { name, namespace }, identity, captureOf, log });
   log.info({ node }, 'probing');
   await stopping;

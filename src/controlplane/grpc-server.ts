@@ -91,11 +91,15 @@ export async function startGrpcServer(options: GrpcServerOptions): Promise<GrpcS
   const stopRotating = keepServingCertificate(authority, [CONTROL_PLANE_NAME, address], log, (context) =>
     credentials.rotate(context),
   );
+  const cutAll = (): void => sockets.forEach((socket) => socket.destroy());
+  // A client's chain is checked only at the handshake. Proxies reconnect with the certificate that they have now.
+  const stopCutting = authority.onRootWithdrawn(cutAll);
   const close = (): void => {
     stopRotating();
+    stopCutting();
     listener.close();
     server.forceShutdown();
-    for (const socket of sockets) socket.destroy();
+    cutAll();
   };
 
   try {

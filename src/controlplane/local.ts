@@ -3,7 +3,7 @@ import { InputError, messageOf } from '../base/errors.ts';
 import type { Logger } from '../base/log.ts';
 import type { Dashboard } from './admin/server.ts';
 import type { Caller } from './ca/authenticator.ts';
-import { CertificateAuthority } from './ca/authority.ts';
+import { LocalCa } from './ca/local-ca.ts';
 import { localAuthenticator, TokenFiles, type TokenSubject } from './ca/local-tokens.ts';
 import type { MeshSecrets } from './ca/state.ts';
 import { peerOf } from './compile/identity.ts';
@@ -32,8 +32,8 @@ function tokenSubjects(store: Store): TokenSubject[] {
 
 export async function startLocalControlPlane(options: LocalControlPlaneOptions): Promise<ControlPlane> {
   const { address, state, trustDomain, certTtlMs, store, dashboard, log } = options;
-  const { issuer, tokenKey, sessionKey } = options.secrets;
-  const authority = new CertificateAuthority({ issuer, trustDomain, certTtlMs });
+  const { tokenKey, sessionKey } = options.secrets;
+  const caStore = new LocalCa(state, options.secrets, { trustDomain, certTtlMs });
   const authenticator = localAuthenticator(tokenKey, (namespace, name): Caller | undefined => {
     const workload = store.workloadsNamed(namespace, name).find(({ meshed }) => meshed);
     return workload && { namespace, serviceAccount: workload.serviceAccount, peer: peerOf(workload, trustDomain) };
@@ -60,7 +60,8 @@ export async function startLocalControlPlane(options: LocalControlPlaneOptions):
     hosting,
     address,
     store,
-    authority,
+    authority: caStore.authority,
+    caStore,
     authenticator,
     sessionKey,
     dashboard,

@@ -16,14 +16,20 @@ import { DISCOVERY_SERVICE } from './discovery/encoding.ts';
 import { DiscoveryServer } from './discovery/server.ts';
 import { Federation } from './federation/federation.ts';
 import type { Hosting } from './federation/hosting.ts';
+import type { RootsAnswer } from './federation/root-inquiry.ts';
 import { callerOf, type GrpcServerOptions, startGrpcServer } from './grpc-server.ts';
 import { ReportServer } from './reports/server.ts';
+import type { CaStore } from './rotation/ca-store.ts';
+import { type CensusParts, replicasOf } from './rotation/census.ts';
+import { Rotator } from './rotation/rotator.ts';
 import type { Store } from './store/store.ts';
 
-export interface ControlPlaneOptions {
+export interface ControlPlaneOptions extends Pick<CensusParts, 'unpublished'> {
   address: string;
   store: Store;
   authority: CertificateAuthority;
+  /** Where `authority` comes from. */
+  caStore: CaStore;
   authenticator: Authenticator;
   sessionKey: Buffer;
   /** From a source that watches an API server. */
@@ -59,8 +65,17 @@ export async function startControlPlane(options: ControlPlaneOptions): Promise<C
     sessionKey,
     roots: authority.issuer.roots,
   });
-  const stopFollowingRoots = authority.onIssuerChange(() => compiler.setRoots(authority.issuer.roots));
-  const federation = new Federation({ ...options, mesh: compiler.mesh, metrics });
+  const { mesh } = compiler;
+  const name = os.hostname();
+  const followRoots = (): void => compiler.setRoots(authority.issuer.roots, authority.rotation);
+  followRoots();
+  const stopFollowingRoots = authority.onIssuerChange(followRoots);
+  const fleet = (): RootsAnswer => ({
+    applied: discovery.ready && discovery.trust().every(({ upToDate }) => upToDate),
+    replica: name,
+    replicas: Math.max(1, replicasOf(mesh).length),
+  });
+  const federation = new Federation({ ...options, mesh, fleet, metrics });
   const discovery = new DiscoveryServer({
     store,
     compiler,
@@ -72,9 +87,12 @@ export async function startControlPlane(options: ControlPlaneOptions): Promise<C
   const reports = new ReportServer((call) => callerOf(call, trustDomain));
   registerReportMetrics(reports, metrics);
 
-  const parts: ControlPlane[] = [{ close: stopFollowingRoots }, federation, discovery];
+  const rotator = new Rotator({ ...options, name, mesh, discovery, federation, metrics });
+
+  const parts: ControlPlane[] = [rotator, { close: stopFollowingRoots }, federation, discovery];
   const close = (): void => parts.forEach((part) => part.close());
   try {
+    await rotator.start();
     const services: GrpcServerOptions['services'] = [
       [IdentityServiceService, identityService({ authority, authenticator, metrics, log })],
       [DISCOVERY_SERVICE, discovery.handlers],
@@ -82,11 +100,11 @@ export async function startControlPlane(options: ControlPlaneOptions): Promise<C
     ];
     parts.push(await startGrpcServer({ address, port: PORTS.controlPlane, authority, services, log }));
     parts.push(...(await federation.serve()));
-    const replica = { name: os.hostname(), federation, authority, compiler, discovery, reports, watchAges };
+    const replica = { name, rotator, federation, authority, compiler, discovery, reports, watchAges };
     parts.push(await startAdminServer({ ...replica, address, port: PORTS.admin, metrics, dashboard, isReady, log }));
   } catch (error) {
     close();
     throw error;
   }
-  return { mesh: compiler.mesh, close };
+  return { mesh, close };
 }

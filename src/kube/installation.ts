@@ -21,6 +21,9 @@ export const SHARED = {
   lease: 'weft-leader',
 } as const;
 
+/** The annotation of the CA's Secret in which `weft rotate` leaves its request. */
+export const ROTATION_REQUEST = 'weft.mesh/rotate';
+
 /** The ports of the control plane's Service. `/ready` and `/metrics` are on `http-monitoring`. */
 export const SERVICE_PORTS = {
   discovery: { name: 'tls-discovery', port: PORTS.controlPlane, targetPort: PORTS.controlPlane },

@@ -70,25 +70,51 @@ function signCertificate({ issuer, subject, keyInfo, expiresAt, extensions }: Te
   return new X509Certificate(signEnvelope(content, key)).toString();
 }
 
-/** A new self-signed root, good for ten years. */
-export function createRoot(trustDomain: string): IssuerMaterial {
+/** A new key, and all that its certificate says of it as a CA. */
+function newAuthority(trustDomain: string, role: string): Omit<Template, 'issuer' | 'expiresAt'> & { key: KeyObject } {
   const key = generateKey();
   const keyInfo = publicKeyInfo(key);
   const keyId = createHash('sha256').update(der.encode(keyInfo)).digest().subarray(0, 20);
   const attribute = (id: string, value: string): der.Der => der.set(der.sequence(der.oid(id), der.utf8(value)));
-  // Each root has a name of its own, so that no verifier confuses two of one trust domain.
+  // Each has a name of its own, so that no verifier confuses two of one trust domain.
   const subject = der.sequence(
     attribute(ORGANIZATION, trustDomain.slice(0, MAX_ORGANIZATION_LENGTH)),
-    attribute(COMMON_NAME, `Weft root ${keyId.toString('hex', 0, 4)}`),
+    attribute(COMMON_NAME, `Weft ${role} ${keyId.toString('hex', 0, 4)}`),
   );
   const extensions = [
     critical(EXTENSION.basicConstraints, der.sequence(der.truth())),
     keyUsage(KEY_USAGE.keyCertSign | KEY_USAGE.cRLSign),
     extension(EXTENSION.subjectKeyId, der.octets(keyId)),
   ];
-  const expiresAt = Date.now() + ROOT_TTL_MS;
-  const root = signCertificate({ issuer: subject, subject, keyInfo, expiresAt, extensions }, key);
+  return { key, keyInfo, subject, extensions };
+}
+
+/** What a certificate says of the one that signed it. */
+function signedBy(certificate: X509Certificate): { name: der.Der; authorityKeyId: der.Der[] } {
+  const { subject, extensions } = fieldsOf(certificate);
+  const keyId = extensions.get(EXTENSION.subjectKeyId);
+  const authorityKeyId = keyId
+    ? [extension(EXTENSION.authorityKeyId, der.sequence(der.tagged(0, der.bytesOf(der.decode(keyId)))))]
+    : [];
+  return { name: subject, authorityKeyId };
+}
+
+/** A new self-signed root, good for ten years. */
+export function createRoot(trustDomain: string): IssuerMaterial {
+  const { key, ...template } = newAuthority(trustDomain, 'root');
+  const root = signCertificate({ ...template, issuer: template.subject, expiresAt: Date.now() + ROOT_TTL_MS }, key);
   return { key: privateKeyPem(key), chain: root, roots: root };
+}
+
+/** A new intermediate, good for as long as its root. `rootKey` is PEM. */
+export function createIntermediate(trustDomain: string, root: X509Certificate, rootKey: string): IssuerMaterial {
+  const { key, extensions, ...template } = newAuthority(trustDomain, 'issuer');
+  const { name, authorityKeyId } = signedBy(root);
+  const chain = signCertificate(
+    { ...template, issuer: name, expiresAt: expiryOf(root), extensions: [...extensions, ...authorityKeyId] },
+    createPrivateKey(rootKey),
+  );
+  return { key: privateKeyPem(key), chain, roots: root.toString() };
 }
 
 /** Signs leaves with a root or an intermediate, RSA or ECDSA. */
@@ -97,6 +123,9 @@ export class Issuer {
   readonly roots: string;
   /** When the first certificate on the way to the root expires. No leaf outlives it. */
   readonly expiresAt: number;
+  /** The one that signs, and the root that it leads to. They may be the same. */
+  readonly certificate: X509Certificate;
+  readonly root: X509Certificate;
   readonly #key: KeyObject;
   readonly #name: der.Der;
   readonly #authorityKeyId: der.Der[];
@@ -114,12 +143,11 @@ export class Issuer {
     const path = pathToRoot(certificate, others, roots);
     if (!path) throw new Error('the signing certificate does not chain to any of the roots');
 
-    const { subject, extensions } = fieldsOf(certificate);
-    const keyId = extensions.get(EXTENSION.subjectKeyId);
-    this.#name = subject;
-    this.#authorityKeyId = keyId
-      ? [extension(EXTENSION.authorityKeyId, der.sequence(der.tagged(0, der.bytesOf(der.decode(keyId)))))]
-      : [];
+    const { name, authorityKeyId } = signedBy(certificate);
+    this.#name = name;
+    this.#authorityKeyId = authorityKeyId;
+    this.certificate = certificate;
+    this.root = path.at(-1) ?? certificate;
     this.#intermediates = path.slice(0, -1).join('');
     this.roots = roots.join('');
     this.expiresAt = Math.min(...path.map(expiryOf));

@@ -2,7 +2,7 @@ import { X509Certificate } from 'node:crypto';
 import type { DetailedPeerCertificate, PeerCertificate, TLSSocket } from 'node:tls';
 import type { TrustDomain } from '#proto/proxy';
 import { readWorkloadCertificate, type VerifiedPeer } from './verified-peer.ts';
-import { expiryOf, MAX_INTERMEDIATES, parseCertificates, pathToRoot } from './x509.ts';
+import { expiryOf, keyIdOf, MAX_INTERMEDIATES, parseCertificates, pathToRoot, rootOfChain } from './x509.ts';
 
 export type { VerifiedPeer };
 
@@ -25,15 +25,17 @@ export class TrustBundle {
   /** PEM, for the `ca` of a TLS context. */
   readonly roots: string[];
   readonly #rootsByDomain = new Map<string, X509Certificate[]>();
-  readonly #ownRoots: X509Certificate[];
+  readonly #ownRoots: string;
+  readonly #keyIds = new Map<X509Certificate, string>();
   /** By fingerprint, so that a peer's further connections cost neither parsing nor a signature check. */
   readonly #known = new Map<string, VerifiedPeer>();
 
   /** Throws if a root is damaged. */
   constructor(domains: readonly TrustDomain[]) {
-    this.#ownRoots = parseCertificates(domains[0]?.roots ?? '');
+    this.#ownRoots = domains[0]?.roots ?? '';
     for (const { name, aliases, roots } of domains) {
       const certificates = parseCertificates(roots);
+      for (const root of certificates) this.#keyIds.set(root, keyIdOf(root));
       for (const domain of [name, ...aliases]) {
         this.#rootsByDomain.set(domain, [...(this.#rootsByDomain.get(domain) ?? []), ...certificates]);
       }
@@ -57,9 +59,14 @@ export class TrustBundle {
     return peer.expiresAt > Date.now() ? peer : new Error(`the certificate of ${peer.id} has expired`);
   }
 
-  /** For a workload of another mesh or cluster, which an earlier bundle identified. */
-  stillVouchesFor({ trustDomain, foreignRoot }: VerifiedPeer): boolean {
-    return this.#rootsByDomain.get(trustDomain)?.some(({ fingerprint256 }) => fingerprint256 === foreignRoot) === true;
+  /** For a workload that an earlier bundle identified. */
+  stillVouchesFor({ trustDomain, root }: VerifiedPeer): boolean {
+    return this.#rootsByDomain.get(trustDomain)?.some((each) => this.#keyIds.get(each) === root) === true;
+  }
+
+  /** Whether a PEM chain leads to one of the mesh's own roots. */
+  isOwn(chain: string): boolean {
+    return rootOfChain(chain, this.#ownRoots) !== undefined;
   }
 
   #verify(leaf: X509Certificate, socket: TLSSocket): VerifiedPeer | Error {
@@ -70,9 +77,8 @@ export class TrustBundle {
     const path = pathToRoot(leaf, [], roots) ?? pathToRoot(leaf, intermediatesOf(socket), roots);
     if (!path) return new Error(`no root of ${claimed.trustDomain} vouches for ${claimed.id}`);
 
-    const root = path.at(-1)?.fingerprint256;
-    const isOwn = this.#ownRoots.some(({ fingerprint256 }) => fingerprint256 === root);
-    const peer = { ...claimed, expiresAt: Math.min(...path.map(expiryOf)), ...(!isOwn && { foreignRoot: root }) };
+    const root = this.#keyIds.get(path.at(-1) ?? leaf);
+    const peer = { ...claimed, expiresAt: Math.min(...path.map(expiryOf)), root };
     const [oldest] = this.#known.keys();
     if (oldest && this.#known.size >= MAX_KNOWN_PEERS) this.#known.delete(oldest);
     this.#known.set(leaf.fingerprint256, peer);

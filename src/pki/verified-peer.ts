@@ -15,8 +15,8 @@ export interface VerifiedPeer extends SpiffeId {
   readonly sha256: string;
   /** In milliseconds since the epoch. */
   readonly expiresAt: number;
-  /** The fingerprint of the root that vouches for it, if that is not one of the mesh's own. */
-  readonly foreignRoot?: string;
+  /** `keyIdOf` the root that vouches for it, once a trust bundle has found one. */
+  readonly root?: string;
 }
 
 const MAX_DESCRIPTION_BYTES = 4096;

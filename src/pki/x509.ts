@@ -1,5 +1,5 @@
 // Reading certificates: the parts that `X509Certificate` does not give, and paths from a leaf to a root.
-import { X509Certificate } from 'node:crypto';
+import { createHash, X509Certificate } from 'node:crypto';
 import * as der from './der.ts';
 
 export const EXTENSION = {
@@ -35,6 +35,24 @@ export const expiryOf = (certificate: X509Certificate): number => Date.parse(cer
 
 /** During a rotation the old root is still listed, and no longer matters. */
 export const lastExpiryOf = (roots: string): number => Math.max(0, ...parseCertificates(roots).map(expiryOf));
+
+/** Stands for a root. One that was issued again with its old key vouches for the same certificates. */
+export const keyIdOf = ({ publicKey }: X509Certificate): string =>
+  createHash('sha256')
+    .update(publicKey.export({ type: 'spki', format: 'der' }))
+    .digest('base64');
+
+/** The roots of all these PEM texts, each once. */
+export const joinRoots = (...texts: string[]): string =>
+  [...new Set(texts.flatMap(parseCertificates).map(String))].join('');
+
+export const hasAllRoots = (held: string, wanted: string): boolean => joinRoots(held, wanted) === joinRoots(held);
+
+/** The one of `roots` that a leaf and its intermediates lead to. All are PEM. */
+export function rootOfChain(chain: string, roots: string): X509Certificate | undefined {
+  const [leaf, ...intermediates] = parseCertificates(chain);
+  return leaf && pathToRoot(leaf, intermediates, parseCertificates(roots))?.at(-1);
+}
 
 export interface CertificateFields {
   subject: der.Der;

@@ -3,7 +3,13 @@ import { InputError } from '../../base/errors.ts';
 import { PORTS } from '../../base/ports.ts';
 import { KubeClient } from '../../kube/client.ts';
 import type { Connection } from '../../kube/connection.ts';
-import { controlPlaneService, DEFAULT_REVISION, MESH_NAMESPACE } from '../../kube/installation.ts';
+import {
+  controlPlaneService,
+  DEFAULT_REVISION,
+  MESH_NAMESPACE,
+  ROTATION_REQUEST,
+  SHARED,
+} from '../../kube/installation.ts';
 import { API, type KubeObject } from '../../kube/objects.ts';
 import { forwardPort } from '../../kube/port-forward.ts';
 import { AdminClient } from './admin-client.ts';
@@ -73,6 +79,10 @@ export function clusterAccess(connection: Connection): Access {
     description,
     namespace: connection.namespace,
     replicas: () => (listing ??= list().finally(() => setTimeout(() => (listing = undefined), RELIST_MS).unref())),
+    async requestRotation(request) {
+      const metadata = { annotations: { [ROTATION_REQUEST]: JSON.stringify(request) } };
+      await kube.patch(API.Secret, { name: SHARED.caSecret, namespace: MESH_NAMESPACE }, { metadata });
+    },
     close() {
       for (const tunnel of tunnels.values()) tunnel.close();
       kube.close();

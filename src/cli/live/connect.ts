@@ -35,7 +35,7 @@ async function chosenAccess({ state, address, kubeconfig, context }: LiveFlags):
     return clusterAccess(await findConnection({ kubeconfig, context }));
   }
   const running = await addressOfState(state ?? DEFAULT_STATE);
-  if (running) return localAccess(running);
+  if (running) return localAccess(running, state ?? DEFAULT_STATE);
   if (state === undefined) return undefined;
   throw new InputError(`no mesh is running on ${state}. Start one with weft up, or pass its --state.`);
 }

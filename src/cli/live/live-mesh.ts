@@ -1,5 +1,6 @@
 import { InputError, messageOf } from '../../base/errors.ts';
 import type { Overview, ServiceView } from '../../base/mesh-view.ts';
+import { ROTATION_FORMAT, ROTATION_ROUTE, type RotationRequest, type RotationView } from '../../base/rotation.ts';
 import { overviewOf } from '../../controlplane/admin/overview.ts';
 import { REPLICA_SNAPSHOT_VERSION, type ReplicaSnapshot } from '../../controlplane/admin/snapshot.ts';
 import type { MeshView } from '../../controlplane/admin/view-routes.ts';
@@ -21,6 +22,8 @@ export interface Access {
   readonly namespace: string;
   /** Those of the moment. A replica keeps its client from call to call. */
   replicas(): Promise<Replicas>;
+  /** Leaves it where the CA is stored. The admin port only reads. */
+  requestRotation(request: RotationRequest): Promise<void>;
   close(): void;
 }
 
@@ -54,6 +57,12 @@ export class LiveMesh implements MeshView {
       if (error instanceof Refusal && error.status === 404) return undefined;
       throw error;
     }
+  }
+
+  async rotation(): Promise<RotationView> {
+    const view = await this.#ask<RotationView | null>(ROTATION_ROUTE);
+    if (view?.version === ROTATION_FORMAT) return view;
+    throw new InputError(`${this.access.description} runs another version of Weft, which this command cannot read`);
   }
 
   findings<T>(): Promise<T> {

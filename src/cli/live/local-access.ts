@@ -7,6 +7,8 @@ import { replaceFile } from '../../base/atomic-file.ts';
 import { InputError, messageOf } from '../../base/errors.ts';
 import { parseJsonObject } from '../../base/json.ts';
 import { PORTS } from '../../base/ports.ts';
+import type { RotationRequest } from '../../base/rotation.ts';
+import { rotationRequestFile } from '../../controlplane/ca/state.ts';
 import { dialMesh } from '../../local/control-socket.ts';
 import { AdminClient } from './admin-client.ts';
 import type { Access } from './live-mesh.ts';
@@ -36,7 +38,17 @@ export async function addressOfState(state: string): Promise<string | undefined>
   throw new InputError(`cannot read the mesh's address from ${file}. If it is starting, try again; or pass --address.`);
 }
 
-export function localAccess(address: string): Access {
+function leaveRequest(state: string | undefined, request: RotationRequest): void {
+  if (state === undefined)
+    throw new InputError("a rotation takes access to the mesh's CA. Pass --state, not --address.");
+  try {
+    replaceFile(rotationRequestFile(state), `${JSON.stringify(request)}\n`, 0o600);
+  } catch (error) {
+    throw new InputError(`cannot write ${rotationRequestFile(state)}: ${messageOf(error)}`);
+  }
+}
+
+export function localAccess(address: string, state?: string): Access {
   const url = dashboardUrl(address);
   const client = new AdminClient(`the control plane at ${joinHostPort(address, PORTS.admin)}`, url);
   return {
@@ -44,6 +56,7 @@ export function localAccess(address: string): Access {
     dashboardUrl: url,
     namespace: 'default',
     replicas: () => Promise.resolve({ clients: [client], missing: [] }),
+    requestRotation: (request) => Promise.resolve().then(() => leaveRequest(state, request)),
     close: () => client.close(),
   };
 }

@@ -1,6 +1,7 @@
 // The control plane's plain HTTP port. Only `/ready` and `/metrics` are served to other machines.
 import type { Registry } from 'prom-client';
 import type { Logger } from '../../base/log.ts';
+import { ROTATION_ROUTE, type RotationView } from '../../base/rotation.ts';
 import type { Refusal } from '../../resources/problem.ts';
 import type { Compiler } from '../compile/compiler.ts';
 import { json, refusal, type Routes, startSite } from './http.ts';
@@ -20,6 +21,7 @@ export interface AdminOptions extends Omit<ReplicaParts, 'mesh'> {
   readonly address: string;
   readonly port: number;
   readonly compiler: Compiler;
+  readonly rotator: { view(): RotationView };
   readonly metrics: Registry;
   readonly dashboard: Dashboard;
   readonly isReady?: () => boolean;
@@ -41,6 +43,7 @@ export function startAdminServer(options: AdminOptions): Promise<{ close(): void
     },
     '/metrics': { open: true, answer: async () => ({ type: metrics.contentType, body: await metrics.metrics() }) },
     '/api/snapshot': { answer: () => json(snapshot()) },
+    [ROTATION_ROUTE]: { answer: () => json(options.rotator.view()) },
     '/api/tap': tapRoute(options.reports),
     ...viewRoutes(view, dashboard.assets),
   };

@@ -79,7 +79,10 @@ function servicesOf(mesh: Mesh): ListedService[] {
   return [...services.values()];
 }
 
-function dueOf({ kind, sidecarPort, terminating, ready, metadata }: Workload, now: number): MeshedWorkload['due'] {
+export function dueOf(
+  { kind, sidecarPort, terminating, ready, metadata }: Workload,
+  now: number,
+): MeshedWorkload['due'] {
   // Nothing says that the machine behind any other entry runs a proxy of this control plane.
   if (terminating || (kind === 'WorkloadEntry' && sidecarPort === 0)) return 'no';
   return !ready && now - Date.parse(metadata.creationTimestamp ?? '') < START_GRACE_MS ? 'soon' : 'now';

@@ -5,9 +5,12 @@ import path from 'node:path';
 import { z } from 'zod';
 import { createFile, replaceFile } from '../../base/atomic-file.ts';
 import { codeOf, InputError, messageOf } from '../../base/errors.ts';
-import { createRoot, Issuer } from '../../pki/issuer.ts';
+import { createRoot, type Issuer } from '../../pki/issuer.ts';
+import { caSchema, type CaState, checked, issuerOf, progressSchema } from './ca-state.ts';
 
 export interface MeshSecrets {
+  readonly ca: CaState;
+  /** The one that signs, by `ca`. */
   readonly issuer: Issuer;
   /** Signs workloads' tokens. */
   readonly tokenKey: Buffer;
@@ -24,13 +27,16 @@ const secretKey = z
   .refine((key) => key.length === KEY_BYTES, `it is not ${KEY_BYTES} bytes long`);
 
 const versioned = z.object({ version: z.int() });
-const stored = z.object({
+/** A release that knows nothing of rotations finds in `issuer` all that it needs, at every stage. */
+const stored = progressSchema.extend({
   trustDomain: z.string(),
-  issuer: z.object({ key: z.string(), chain: z.string(), roots: z.string() }),
+  issuer: caSchema,
   tokenKey: secretKey,
   sessionKey: secretKey,
 });
 
+const secretsFile = (directory: string): string => path.join(directory, 'ca.json');
+export const rotationRequestFile = (directory: string): string => path.join(directory, 'rotate.json');
 export const rootCertFile = (directory: string): string => path.join(directory, 'root-cert.pem');
 /** What it holds is replaced at each start. */
 export const tokensDirectory = (directory: string): string => path.join(directory, 'tokens');
@@ -50,12 +56,16 @@ function prepareStateDirectory(directory: string): void {
   }
 }
 
+function textOf(trustDomain: string, { ca, tokenKey, sessionKey }: Omit<MeshSecrets, 'issuer'>): string {
+  const { current: issuer, ...progress } = ca;
+  const keys = { tokenKey: tokenKey.toString('base64'), sessionKey: sessionKey.toString('base64') };
+  return `${JSON.stringify({ version: VERSION, trustDomain, issuer, ...keys, ...progress }, null, 2)}\n`;
+}
+
 function create(file: string, trustDomain: string): void {
-  const newKey = (): string => randomBytes(KEY_BYTES).toString('base64');
-  const issuer = createRoot(trustDomain);
-  const state = { version: VERSION, trustDomain, issuer, tokenKey: newKey(), sessionKey: newKey() };
+  const [tokenKey, sessionKey] = [randomBytes(KEY_BYTES), randomBytes(KEY_BYTES)];
   try {
-    createFile(file, `${JSON.stringify(state, null, 2)}\n`, 0o600);
+    createFile(file, textOf(trustDomain, { ca: { current: createRoot(trustDomain) }, tokenKey, sessionKey }), 0o600);
   } catch (error) {
     if (codeOf(error) !== 'EEXIST') throw error;
   }
@@ -83,7 +93,8 @@ function read(file: string, trustDomain: string): MeshSecrets {
           `Pass --trust-domain ${state.trustDomain}, or use another --state directory.`,
       );
     }
-    return { issuer: new Issuer(state.issuer), tokenKey: state.tokenKey, sessionKey: state.sessionKey };
+    const { issuer: current, rotation, lastRequest, tokenKey, sessionKey } = state;
+    return { ca: checked({ current, rotation, lastRequest }), issuer: issuerOf(current), tokenKey, sessionKey };
   } catch (error) {
     if (error instanceof InputError) throw error;
     throw new InputError(
@@ -92,10 +103,10 @@ function read(file: string, trustDomain: string): MeshSecrets {
   }
 }
 
-/** Reads the secrets, making them on first use, and publishes the root. A root is never replaced unasked. */
+/** Reads the secrets, making them on first use, and publishes the root. A damaged CA is never replaced. */
 export function openState(directory: string, trustDomain: string): MeshSecrets {
   prepareStateDirectory(directory);
-  const file = path.join(directory, 'ca.json');
+  const file = secretsFile(directory);
   const published = rootCertFile(directory);
   try {
     // Read in this order, since another process may be making them just now.
@@ -113,4 +124,10 @@ export function openState(directory: string, trustDomain: string): MeshSecrets {
     if (error instanceof InputError) throw error;
     throw new InputError(`cannot use ${directory} as the state directory: ${messageOf(error)}`);
   }
+}
+
+/** The roots are published second. After a crash in between, the next start does that. */
+export function saveState(directory: string, trustDomain: string, secrets: Omit<MeshSecrets, 'issuer'>): void {
+  replaceFile(secretsFile(directory), textOf(trustDomain, secrets), 0o600);
+  replaceFile(rootCertFile(directory), issuerOf(secrets.ca.current).roots, 0o644);
 }

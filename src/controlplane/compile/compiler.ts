@@ -1,6 +1,6 @@
 import type { Peer } from '#proto/common';
 import type { Resource } from '#proto/discovery';
-import { type MeshSettings, PathNormalization, type ProxyConfig } from '#proto/proxy';
+import { type MeshSettings, PathNormalization, ProxyConfig, type RotationStep } from '#proto/proxy';
 import { isPort, parseIp } from '../../base/address.ts';
 import { GATEWAY_KEY, hostKey, PROXY_KEY } from '../../base/discovery-keys.ts';
 import { identityKey, Signals } from '../../base/tracking.ts';
@@ -18,6 +18,7 @@ import { labelsOf, peerOf, spiffeIdOf } from './identity.ts';
 import { compileInbound } from './inbound.ts';
 import { indexMesh } from './mesh-index.ts';
 import { Mesh, type MeshOptions } from './mesh.ts';
+import { isAgent } from './probe-access.ts';
 import { bringing } from './references.ts';
 import type { KeyLookup } from './security/key-source.ts';
 import { compileService } from './service.ts';
@@ -41,6 +42,7 @@ export class Compiler {
   readonly mesh: Mesh;
   readonly #signals = new Signals();
   #roots: string;
+  #rotation: RotationStep | undefined;
   #keysOf: KeyLookup = () => undefined;
 
   constructor(store: Store, options: CompilerOptions) {
@@ -49,7 +51,8 @@ export class Compiler {
     this.fingerprints = indexMesh(this.mesh);
   }
 
-  setRoots(roots: string): void {
+  setRoots(roots: string, rotation?: RotationStep): void {
+    this.#rotation = rotation;
     this.#roots = roots;
     this.#signals.changed(ROOTS);
   }
@@ -68,6 +71,13 @@ export class Compiler {
       .find((workload) => workload.meshed && (id === undefined || id === spiffeIdOf(workload, trustDomain)));
   }
 
+  /** The health-check agent of this name and SPIFFE id. It has no proxy, and is told only whom to trust. */
+  agent(namespace: string, name: string, id: string): Workload | undefined {
+    return this.mesh.store
+      .workloadsNamed(namespace, name)
+      .find((workload) => isAgent(this.mesh, workload) && id === spiffeIdOf(workload, this.mesh.trustDomain));
+  }
+
   peerOf(workload: Workload): Peer {
     return peerOf(workload, this.mesh.trustDomain);
   }
@@ -75,6 +85,7 @@ export class Compiler {
   /** What a discovery key means to a workload. Nothing if it names nothing that the workload may see. */
   resolve(workload: Workload, key: string): Resource | undefined {
     const mesh = this.mesh;
+    if (!workload.meshed && isAgent(mesh, workload)) return key === PROXY_KEY ? this.#trustAlone() : undefined;
     if (key === PROXY_KEY) return mesh.shared(`proxy ${identityKey(workload)}`, () => this.#proxy(workload));
     if (isEastWestGateway(workload)) return resolveForEastWest(mesh, workload, key);
     if (/^(?:gateway$|vhost\/|certificate\/)/.test(key)) return resolveForGateway(mesh, workload, key);
@@ -108,6 +119,12 @@ export class Compiler {
     );
   }
 
+  #trustAlone(): Resource {
+    this.#signals.read(ROOTS);
+    const mesh = { trustDomains: [{ name: this.mesh.trustDomain, roots: this.#roots }], rotation: this.#rotation };
+    return { kind: { $case: 'proxy', value: ProxyConfig.create({ mesh }) } };
+  }
+
   #settings({ registryOnly }: Caller): MeshSettings {
     const { config, dnsDomain, trustDomain } = this.mesh;
     const normalization = config.pathNormalization?.normalization ?? 'BASE';
@@ -119,6 +136,7 @@ export class Compiler {
         { name: trustDomain, aliases: config.trustDomainAliases ?? [], roots: this.#roots },
         ...peerTrustDomains(this.mesh),
       ],
+      rotation: this.#rotation,
       registryOnly,
       pathNormalization:
         PathNormalization[normalization === 'BASE' || normalization === 'DEFAULT' ? 'UNSPECIFIED' : normalization],

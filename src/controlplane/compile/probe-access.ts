@@ -9,10 +9,11 @@ import { selects } from './matching.ts';
 import type { Mesh } from './mesh.ts';
 
 /** Only one who may run pods in the control plane's namespace can make such a pod. */
-const agentsByNode = ({ store, systemNamespace }: Mesh): Lookup<Workload> =>
-  new Lookup(store.workloads, ({ metadata, serviceAccount, node }) =>
-    node && metadata.namespace === systemNamespace && isAgentAccount(serviceAccount) ? [node] : [],
-  );
+export const isAgent = ({ systemNamespace }: Mesh, { metadata, serviceAccount, node }: Workload): boolean =>
+  Boolean(node) && metadata.namespace === systemNamespace && isAgentAccount(serviceAccount);
+
+const agentsByNode = (mesh: Mesh): Lookup<Workload> =>
+  new Lookup(mesh.store.workloads, (workload) => (workload.node && isAgent(mesh, workload) ? [workload.node] : []));
 
 export function compileProbeAccess(mesh: Mesh, { metadata, labels, node }: Workload): ProbeAccess | undefined {
   if (!node) return undefined;

@@ -62,6 +62,12 @@ export class Holdings {
     return this.#subscriptions;
   }
 
+  /** Whether the proxy runs on its own latest configuration. It may be asked at any time. */
+  get upToDate(): boolean {
+    const entry = this.#entries.get(PROXY_KEY);
+    return entry !== undefined && !this.#unsettled.has(entry) && !this.#refusing.has(entry);
+  }
+
   /** False if there is no room. A repeated subscription is answered again: the proxy dropped the key in between. */
   subscribe(key: string): boolean {
     const entry = this.#entries.get(key);

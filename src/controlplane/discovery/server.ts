@@ -7,7 +7,7 @@ import type { Store } from '../store/store.ts';
 import { Encoder } from './encoding.ts';
 import { followIssuerKeys, type IssuerKeys } from './issuer-keys.ts';
 import { PushQueue } from './push-queue.ts';
-import { type DiscoveryCounters, type ProxyStatus, zeroCounters } from './status.ts';
+import { type DiscoveryCounters, type ProxyStatus, type TrustStatus, zeroCounters } from './status.ts';
 import { ProxyStream, type StreamContext, type WatchCall } from './stream.ts';
 
 /** A proxy needs one. The others are dead streams that have not been noticed yet, so the oldest makes room. */
@@ -70,7 +70,12 @@ export class DiscoveryServer {
   }
 
   proxies(): ProxyStatus[] {
-    return this.#all().map((stream) => stream.status);
+    return this.#all().flatMap((stream) => (stream.isAgent ? [] : stream.status));
+  }
+
+  /** Of each workload's newest stream. The others are dead. */
+  trust(): TrustStatus[] {
+    return [...this.#streams.values()].flatMap((siblings) => siblings.at(-1)?.trust ?? []);
   }
 
   /** Ends every stream, so that the gRPC server can shut down and the proxies go elsewhere. */

@@ -1,3 +1,5 @@
+import type { RotationProgress } from '#proto/discovery';
+
 /** Totals since the start. */
 export interface DiscoveryCounters {
   streamsOpened: number;
@@ -28,6 +30,14 @@ export interface Exchange {
   readonly sequence: number;
   /** In milliseconds since the epoch. */
   readonly at: number;
+}
+
+/** What a rotation needs to know of a proxy, or of a health-check agent. */
+export interface TrustStatus {
+  /** `namespace/name`. */
+  readonly name: string;
+  readonly upToDate: boolean;
+  readonly progress: RotationProgress | undefined;
 }
 
 export interface ProxyStatus {

@@ -1,5 +1,5 @@
 import { type ServerDuplexStream, status } from '@grpc/grpc-js';
-import type { WatchRequest, WatchResponse } from '#proto/discovery';
+import type { RotationProgress, WatchRequest, WatchResponse } from '#proto/discovery';
 import { Alarm } from '../../base/alarm.ts';
 import { isSubscribable, MAX_SUBSCRIPTIONS } from '../../base/discovery-keys.ts';
 import { messageOf } from '../../base/errors.ts';
@@ -11,7 +11,7 @@ import type { Workload } from '../store/workload.ts';
 import type { Encoded, Encoder } from './encoding.ts';
 import { Holdings, type Offer } from './holdings.ts';
 import type { PushQueue } from './push-queue.ts';
-import type { DiscoveryCounters, ProxyStatus } from './status.ts';
+import type { DiscoveryCounters, ProxyStatus, TrustStatus } from './status.ts';
 
 /** For the first request, and for each acknowledgement. */
 const REPLY_DEADLINE_MS = 30_000;
@@ -64,6 +64,7 @@ export class ProxyStream {
   #lastSent: ProxyStatus['lastSent'];
   #lastAcked: ProxyStatus['lastAcked'];
   #lastNack: ProxyStatus['lastNack'];
+  #progress: RotationProgress | undefined;
   #warnedOfLimit = false;
   #closed = false;
 
@@ -73,7 +74,9 @@ export class ProxyStream {
     this.#caller = caller;
     this.#context = context;
     this.#workload = watch(
-      () => context.compiler.meshedWorkload(caller.namespace, caller.peer.name, caller.id),
+      () =>
+        context.compiler.meshedWorkload(caller.namespace, caller.peer.name, caller.id) ??
+        context.compiler.agent(caller.namespace, caller.peer.name, caller.id),
       () => context.queue.soon(this),
     );
     this.#deadline.set(REPLY_DEADLINE_MS);
@@ -97,6 +100,14 @@ export class ProxyStream {
       lastAcked: this.#lastAcked,
       lastNack: this.#lastNack,
     };
+  }
+
+  get isAgent(): boolean {
+    return this.#workload.get()?.meshed === false;
+  }
+
+  get trust(): TrustStatus {
+    return { name: this.name, upToDate: this.#holdings?.upToDate ?? false, progress: this.#progress };
   }
 
   end(code: status, details: string): void {
@@ -149,6 +160,7 @@ export class ProxyStream {
   #receive(request: WatchRequest): void {
     if (this.#closed) return;
     this.#holdings ??= this.#open(request);
+    if (request.progress && request.progress.step.length <= MAX_VERSION_LENGTH) this.#progress = request.progress;
     for (const key of request.unsubscribe) this.#request(key, false);
     for (const key of request.subscribe) this.#request(key, true);
     if (request.ack === this.#unanswered?.sequence) {

@@ -2,8 +2,10 @@
 import type { Registry } from 'prom-client';
 import { joinHostPort } from '../../base/address.ts';
 import type { FederationView } from '../../base/mesh-view.ts';
+import type { Follower } from '../rotation/tally.ts';
 import type { Hosting } from './hosting.ts';
 import { Peers } from './peers.ts';
+import { digestOfRoots } from './root-inquiry.ts';
 import { METADATA_PATH, type MetadataServerOptions, startMetadataServer } from './server.ts';
 import { type PeerState, registerFetchErrors, registerPeerMetrics, viewOf } from './status.ts';
 
@@ -32,6 +34,14 @@ export class Federation {
   async serve(): Promise<{ close(): void }[]> {
     const { hosting } = this.#options;
     return hosting ? [await startMetadataServer({ ...this.#options, hosting, peers: this.#peers })] : [];
+  }
+
+  /** Whether each peer trusts exactly the mesh's current roots. One that never knew this mesh has nothing to follow. */
+  followers(): Follower[] {
+    const digest = digestOfRoots(this.#options.authority.issuer.roots);
+    return this.#peers.states.flatMap(({ resource: { kind, metadata }, link }) =>
+      link?.cache.private ? { name: `${kind} ${metadata.name}`, reason: link.lagBehind(digest) } : [],
+    );
   }
 
   view(): FederationView {

@@ -9,6 +9,7 @@ export interface PeerRequest {
   readonly url: URL;
   readonly tls: Pick<https.RequestOptions, 'ca' | 'rejectUnauthorized'>;
   readonly token?: string;
+  readonly headers?: Record<string, string>;
   readonly maxBytes: number;
   readonly signal: AbortSignal;
 }
@@ -16,7 +17,11 @@ export interface PeerRequest {
 /** The body of a 200, as it arrives. It fails once `maxBytes` or `timeoutMs` are spent. */
 export async function* streamFrom(request: PeerRequest, timeoutMs = TIMEOUT_MS): AsyncIterable<string> {
   const { url, tls, token, maxBytes, signal } = request;
-  const headers = { accept: 'application/json', ...(token && { authorization: `Bearer ${token}` }) };
+  const headers = {
+    ...request.headers,
+    accept: 'application/json',
+    ...(token && { authorization: `Bearer ${token}` }),
+  };
   const sent = https.get(url, { ...tls, headers, signal, agent: false });
   let late: Error | undefined;
   const timer = setTimeout(() => sent.destroy((late = new Error(`it took over ${timeoutMs / 1000} s`))), timeoutMs);

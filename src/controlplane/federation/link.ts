@@ -1,9 +1,10 @@
 // The tie to one peer: polls its metadata, and keeps the last good answers.
-import { createHash } from 'node:crypto';
+import { createHash, type X509Certificate } from 'node:crypto';
 import { backoffMs } from '../../base/backoff.ts';
 import { messageOf } from '../../base/errors.ts';
 import { isRecord } from '../../base/json.ts';
 import type { Logger } from '../../base/log.ts';
+import { parseCertificates } from '../../pki/x509.ts';
 import type { PeerResource } from '../../resources/kinds/peers.ts';
 import {
   PRIVATE,
@@ -15,6 +16,7 @@ import {
 } from './documents.ts';
 import { fetchDocument, type PeerRequest } from './fetch.ts';
 import { type ClusterIdentity, signToken } from './identity.ts';
+import { RootInquiry, ROOTS_HEADER } from './root-inquiry.ts';
 
 const POLL_MS = 60_000;
 const RETRY_BASE_MS = 500;
@@ -33,6 +35,8 @@ export interface MetadataCache {
   private?: PrivateMetadata;
   publicLastFetchTimestamp?: string;
   privateLastFetchTimestamp?: string;
+  /** Fingerprints of the certificates in `spec.metadata.ca` that the peer has announced as roots, now or earlier. */
+  announcedCAs?: string[];
 }
 
 export interface LinkOptions {
@@ -52,6 +56,15 @@ export function originOf({ spec }: PeerResource): string {
   return createHash('sha256').update(JSON.stringify(facts)).digest('hex').slice(0, 32);
 }
 
+/** With a damaged one among them every fetch fails, and says why. */
+function certificatesIn(pem: string): X509Certificate[] {
+  try {
+    return parseCertificates(pem);
+  } catch {
+    return [];
+  }
+}
+
 export class Link {
   readonly origin: string;
   readonly cache: MetadataCache = {};
@@ -60,9 +73,12 @@ export class Link {
   /** What its private metadata may not name. */
   ignored: string[] = [];
   readonly #peer: PeerResource;
+  /** `spec.metadata.ca`. */
+  readonly #writtenDown: X509Certificate[];
   readonly #options: LinkOptions;
   readonly #stop = new AbortController();
   #timer: NodeJS.Timeout | undefined;
+  #inquiry: RootInquiry | undefined;
   #polledAt = 0;
   #retries = 0;
 
@@ -70,17 +86,31 @@ export class Link {
   constructor(peer: PeerResource, stored: unknown, options: LinkOptions) {
     this.origin = originOf(peer);
     this.#peer = peer;
+    this.#writtenDown = certificatesIn(peer.spec.metadata?.ca ?? '');
     this.#options = options;
     // Deckhouse writes no origin.
     if (isRecord(stored) && (stored.metadataOrigin ?? this.origin) === this.origin) this.#restore(stored.metadataCache);
     this.#schedule(0);
   }
 
-  /** For requests to the peer. A root that it has announced may take over from the one that was written down. */
+  /** For requests to the peer. A root of its own that was written down counts only for as long as it announces it. */
   get tls(): PeerRequest['tls'] {
     const { ca, insecureSkipVerify = false } = this.#peer.spec.metadata ?? {};
     const announced = this.cache.public ? [this.cache.public.rootCA] : [];
-    return { ca: ca ? [ca, ...announced] : undefined, rejectUnauthorized: !insecureSkipVerify };
+    const others = this.#writtenDown.filter(({ fingerprint256 }) => !this.cache.announcedCAs?.includes(fingerprint256));
+    // An empty list would stand for the system's roots.
+    const trusted = announced.length > 0 ? [...others.map(String), ...announced] : ca;
+    return { ca: ca ? trusted : undefined, rejectUnauthorized: !insecureSkipVerify };
+  }
+
+  /** Whether `peer` differs only in writing down roots that this peer announces, as `weft federate` does. */
+  isSamePeer(peer: PeerResource): boolean {
+    const { metadata, ...spec } = peer.spec;
+    const asBefore = { ...peer, spec: { ...spec, metadata: { ...metadata, ca: this.#peer.spec.metadata?.ca } } };
+    const announced = this.cache.public?.rootCA ?? '';
+    const written = certificatesIn(metadata?.ca ?? '');
+    const areAnnounced = written.length > 0 && written.every((root) => announced.includes(String(root)));
+    return areAnnounced && originOf(asBefore as PeerResource) === this.origin;
   }
 
   urlOf(part: Part): URL {
@@ -93,6 +123,15 @@ export class Link {
     if (this.#timer) this.#schedule(Math.max(0, this.#polledAt + MIN_GAP_MS - performance.now()));
   }
 
+  /** Why the peer cannot be said to trust exactly these roots of ours. It is asked until it does. */
+  lagBehind(digest: string): string | undefined {
+    if (this.#inquiry?.digest !== digest) this.#inquiry = new RootInquiry(digest);
+    if (!this.#inquiry.lag) return undefined;
+    const failure = [this.failures.public, this.failures.private].find(Boolean);
+    if (!failure) this.hurry();
+    return failure ?? this.#inquiry.lag;
+  }
+
   close(): void {
     clearTimeout(this.#timer);
     this.#stop.abort();
@@ -100,6 +139,7 @@ export class Link {
 
   #restore(stored: unknown): void {
     if (!isRecord(stored)) return;
+    if (Array.isArray(stored.announcedCAs)) this.#noteAnnounced(stored.announcedCAs);
     for (const part of ['public', 'private'] as const) {
       if (!stored[part]) return;
       try {
@@ -110,11 +150,18 @@ export class Link {
     }
   }
 
+  #noteAnnounced(fingerprints: unknown[]): void {
+    const all = [...(this.cache.announcedCAs ?? []), ...fingerprints];
+    const announced = this.#writtenDown.map((each) => each.fingerprint256).filter((each) => all.includes(each));
+    if (announced.length > 0) this.cache.announcedCAs = announced;
+  }
+
   #accept(part: Part, document: unknown, at: string): void {
     if (part === 'public') {
       const metadata = readPublic(document);
       if (metadata.clusterUUID === this.#options.identity.uuid) throw new Error("it is this mesh's own");
       this.cache.public = metadata;
+      this.#noteAnnounced(parseCertificates(metadata.rootCA).map((root) => root.fingerprint256));
     } else {
       const { metadata, ignored } = readPrivate(document, this.#peer, this.#options.local);
       this.cache.private = metadata;
@@ -145,8 +192,12 @@ export class Link {
     try {
       const audience = part === 'private' ? this.cache.public?.clusterUUID : undefined;
       const token = audience && (await signToken(identity, audience, PRIVATE[this.#peer.kind].scope));
-      const document = await fetchDocument({ url, tls: this.tls, token, maxBytes: MAX_DOCUMENT_BYTES, signal });
+      const inquiry = part === 'private' && this.#inquiry?.lag ? this.#inquiry : undefined;
+      const headers = inquiry && { [ROOTS_HEADER]: inquiry.digest };
+      const request = { url, tls: this.tls, token, headers, maxBytes: MAX_DOCUMENT_BYTES, signal };
+      const document = await fetchDocument(request);
       this.#accept(part, document, timestamp());
+      inquiry?.hear(document);
     } catch (error) {
       failure = `cannot fetch ${url.href}: ${causeOf(error)}`;
     }

@@ -10,6 +10,7 @@ import type { Hosting } from './hosting.ts';
 import { isValidToken, type Scope, subjectOf } from './identity.ts';
 import { endpointsRecordOf, entryOf, federatedServices, type ImportedService } from './imports.ts';
 import { Link, originOf } from './link.ts';
+import { digestOfRoots } from './root-inquiry.ts';
 import { type PeerState, statusOf } from './status.ts';
 
 const MAX_PEERS = 64;
@@ -60,6 +61,15 @@ export class Peers {
     return undefined;
   }
 
+  /** Whether the roots that proxies are given for this peer are those that it says it has. If not, they are fetched. */
+  hasRoots(link: Link, digest: string): boolean {
+    const state = this.states.find((each) => each.link === link);
+    const trusted = state && this.#mesh.store.find('TrustedPeer', '', resourceId(state.resource));
+    const has = digestOfRoots(trusted?.roots ?? '') === digest;
+    if (!has) link.hurry();
+    return has;
+  }
+
   isLinked(link: Link): boolean {
     return this.states.some((state) => state.link === link);
   }
@@ -99,7 +109,8 @@ export class Peers {
     }
     if (before?.link?.origin === originOf(resource)) return { ...before, resource };
     const options = { identity: hosting.identity, local: hosting.local, log, onChange: () => this.#request() };
-    const link = new Link(resource, before ? undefined : hosting.recall(resource), options);
+    const carried = before?.link?.isSamePeer(resource) ? { metadataCache: before.link.cache } : undefined;
+    const link = new Link(resource, before ? carried : hosting.recall(resource), options);
     const reader = resource.kind === 'IstioMulticluster' ? new ClusterReader(link, options) : undefined;
     return { resource, trustDomain, link, reader, services: 0 };
   }

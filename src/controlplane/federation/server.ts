@@ -16,7 +16,9 @@ import { BUNDLE_PATH, PRIVATE, type PrivateMetadata, PUBLIC_PATH, spiffeBundleOf
 import type { Hosting } from './hosting.ts';
 import { publicKeyText } from './identity.ts';
 import { PROTOCOL_NAMES } from './imports.ts';
+import type { Link } from './link.ts';
 import type { Peers } from './peers.ts';
+import { ROOTS_HEADER, type RootsAnswer } from './root-inquiry.ts';
 
 export const METADATA_PATH = '/metadata/';
 const MAX_CONNECTIONS = 1024;
@@ -29,6 +31,8 @@ export interface MetadataServerOptions {
   readonly authority: CertificateAuthority;
   readonly hosting: Hosting;
   readonly peers: Peers;
+  /** This replica, and whether its proxies run on their latest configuration. */
+  readonly fleet: () => RootsAnswer;
   readonly log: Logger;
 }
 
@@ -46,6 +50,11 @@ function privateDocument(kind: PeerKind, { mesh, hosting }: MetadataServerOption
       ports: ports.map(({ name, number, protocol }) => ({ name, port: number, protocol: PROTOCOL_NAMES[protocol] })),
     })),
   };
+}
+
+function rootsAnswer(caller: Link, digest: string, { peers, fleet }: MetadataServerOptions): RootsAnswer {
+  const { applied, ...replica } = fleet();
+  return { ...replica, applied: peers.hasRoots(caller, digest) && applied };
 }
 
 async function answer(
@@ -74,7 +83,12 @@ async function answer(
   const kind = kinds.find((each) => path === METADATA_PATH + PRIVATE[each].path);
   if (kind) {
     const caller = await peers.authenticate(token, kind, PRIVATE[kind].scope);
-    return caller ? send(privateDocument(kind, options)) : refuseToken();
+    if (!caller) return refuseToken();
+    const asked = request.headers[ROOTS_HEADER];
+    return send({
+      ...privateDocument(kind, options),
+      ...(asked && { weftRoots: rootsAnswer(caller, String(asked), options) }),
+    });
   }
   if (!/^\/apis?\//.test(path) || !kinds.includes('IstioMulticluster')) return refuse(404, 'not found');
   const caller = await peers.authenticate(token, 'IstioMulticluster', 'api');
@@ -109,8 +123,11 @@ export async function startMetadataServer(options: MetadataServerOptions): Promi
   await listen(server, address, PORTS.metadata, log);
   certify();
   hosting.onAddressChange?.(certify);
+  // A peer's watches would go on resting on it.
+  const stopCutting = authority.onRootWithdrawn(() => server.closeAllConnections());
   return {
     close() {
+      stopCutting();
       stopRenewing?.();
       api.close();
       server.close().closeAllConnections();

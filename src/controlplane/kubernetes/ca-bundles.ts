@@ -12,10 +12,15 @@ interface WebhookConfiguration extends KubeObject {
   webhooks?: { name: string; clientConfig: { caBundle?: string } }[];
 }
 
+/** Each API server learns of a change from a watch of its own, and does not say when it has. */
+const UPTAKE_MS = 2000;
+
 export interface CaBundles {
   readonly watches: AnyWatch[];
   /** Whether they have been right once. A configuration that does not exist yet is no obstacle. */
   readonly published: boolean;
+  /** Why the API server may not have the current roots yet. */
+  lag(): string | undefined;
   close(): void;
 }
 
@@ -25,10 +30,11 @@ export function keepCaBundles(
   authority: CertificateAuthority,
   log: Logger,
 ): CaBundles {
-  let published = false;
+  let written: { roots: string; at: number } | undefined;
   const reconciler = new Reconciler(async () => {
     if (!watches.every(({ synced }) => synced)) return;
-    const value = Buffer.from(authority.issuer.roots).toString('base64');
+    const { roots } = authority.issuer;
+    const value = Buffer.from(roots).toString('base64');
     const configurations = watches.flatMap(({ type, values }) => [...values].map((entry) => ({ type, entry })));
     await writeEach(configurations, async ({ type, entry: [name, webhooks] }) => {
       const patch = webhooks.flatMap((webhook, index) =>
@@ -36,7 +42,7 @@ export function keepCaBundles(
       );
       if (patch.length > 0) await client.patch(type, { name }, patch);
     });
-    published = true;
+    if (written?.roots !== roots) written = { roots, at: performance.now() };
   }, log);
   const onChange = (): void => reconciler.request();
   const reduce = ({ webhooks = [] }: WebhookConfiguration): { caBundle?: string }[] =>
@@ -49,7 +55,11 @@ export function keepCaBundles(
   return {
     watches,
     get published() {
-      return published;
+      return written !== undefined;
+    },
+    lag() {
+      const isKnown = written?.roots === authority.issuer.roots && performance.now() - written.at >= UPTAKE_MS;
+      return isKnown ? undefined : "the API server does not have its webhooks' new caBundle yet";
     },
     close() {
       stopListening();

@@ -22,15 +22,18 @@ export interface RootOptions {
 
 export function keepRootConfigMaps({ client, authority, leader, log }: RootOptions): {
   watches: AnyWatch[];
+  /** Why a new pod might not get the current roots. */
+  lag(): string | undefined;
   close(): void;
 } {
   const name = ROOT_CERT.configMap;
-  const reconciler = new Reconciler(async () => {
-    if (!leader.leading || !namespaces.synced || !published.synced) return;
-    const stale = [...namespaces.values.keys()].filter(
+  const isSynced = (): boolean => namespaces.synced && published.synced;
+  const stale = (): string[] =>
+    [...namespaces.values.keys()].filter(
       (namespace) => published.values.get(keyOf({ namespace, name })) !== authority.issuer.roots,
     );
-    await writeEach(stale, publish);
+  const reconciler = new Reconciler(async () => {
+    if (leader.leading && isSynced()) await writeEach(stale(), publish);
   }, log);
   const onChange = (): void => reconciler.request();
   const namespaces = new Watch({
@@ -58,6 +61,11 @@ export function keepRootConfigMaps({ client, authority, leader, log }: RootOptio
   const watches = [namespaces, published];
   return {
     watches,
+    lag() {
+      if (!isSynced()) return `it has not read the ConfigMaps ${name} yet`;
+      const [namespace] = stale();
+      return namespace && `the ConfigMap ${keyOf({ namespace, name })} does not have the current roots yet`;
+    },
     close() {
       stopListening();
       for (const part of [reconciler, ...watches]) part.close();

@@ -8,7 +8,7 @@ import { Leader } from '../../kube/leader.ts';
 import type { AnyWatch } from '../../kube/watch.ts';
 import type { Problem } from '../../resources/problem.ts';
 import type { Dashboard } from '../admin/server.ts';
-import { openClusterCa } from '../ca/cluster-ca.ts';
+import { ClusterCa } from '../ca/cluster-ca.ts';
 import { podAuthenticator } from '../ca/pod-tokens.ts';
 import { keepServingCertificate } from '../ca/serving-certificate.ts';
 import type { Mesh } from '../compile/mesh.ts';
@@ -70,7 +70,7 @@ export async function startClusterControlPlane(options: ClusterControlPlaneOptio
   const store = new Store({ local: false });
   const source = new KubernetesSource(client, store.addSource(), namespace, log);
   const gatewaySource = store.addSource();
-  const ca = await openClusterCa(options);
+  const ca = await ClusterCa.open(options);
   const { authority, sessionKey } = ca;
 
   let certificate = { cert: '', key: '' };
@@ -85,10 +85,13 @@ export async function startClusterControlPlane(options: ClusterControlPlaneOptio
   const watching: { watches: AnyWatch[] }[] = [source, ca, bundles];
   const leader = new Leader(client, { name: SHARED.lease, namespace }, log);
   const hosting = await ClusterHosting.open({ ...options, store, source, leader });
+  const roots = keepRootConfigMaps({ client, authority, leader, log });
   let stopping = false;
   const server = await startControlPlane({
     ...{ address, store, authority, sessionKey, dnsDomain, hosting, log },
     dashboard: { ...dashboard, inspector: (compiler) => dashboard.inspector(compiler, () => source.refusals()) },
+    caStore: ca,
+    unpublished: () => bundles.lag() ?? roots.lag(),
     systemNamespace: namespace,
     resourcesRead: source.whenReleased,
     authenticator: podAuthenticator(client, source.endpoints.pods, trustDomain),
@@ -97,7 +100,6 @@ export async function startClusterControlPlane(options: ClusterControlPlaneOptio
   });
   const { mesh } = Object.assign(compiled, { mesh: server.mesh });
   const secrets = followGatewaySecrets({ client, mesh, source: gatewaySource, othersSynced: source.whenReleased, log });
-  const roots = keepRootConfigMaps({ client, authority, leader, log });
   const statuses = keepStatuses({ client, source, mesh, leader, log });
   const edge = options.ingressControllers ? new EdgeController({ client, source, mesh, leader, log }) : undefined;
   const addresses = keepIngressStatuses({ client, source, mesh, leader, log }, edge);

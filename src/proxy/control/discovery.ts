@@ -1,5 +1,11 @@
 import type { ChannelCredentials, ChannelInterface, ChannelOptions, ClientDuplexStream } from '@grpc/grpc-js';
-import { DiscoveryServiceClient, Resource, WatchRequest, type WatchResponse } from '#proto/discovery';
+import {
+  DiscoveryServiceClient,
+  Resource,
+  type RotationProgress,
+  WatchRequest,
+  type WatchResponse,
+} from '#proto/discovery';
 import { backoffMs } from '../../base/backoff.ts';
 import { isSubscribable } from '../../base/discovery-keys.ts';
 import { messageOf } from '../../base/errors.ts';
@@ -58,6 +64,7 @@ export class DiscoveryClient {
   readonly #unsent = new Set<string>();
   #connection: Connection | undefined;
   #timer: NodeJS.Timeout | undefined;
+  #progress: RotationProgress | undefined;
   #failures = 0;
   #running = false;
 
@@ -99,6 +106,13 @@ export class DiscoveryClient {
     this.#announce(key);
   }
 
+  /** Tells the control plane, unless it knows. Nothing means that no rotation is under way. */
+  report(progress: RotationProgress | undefined): void {
+    if (JSON.stringify(progress) === JSON.stringify(this.#progress)) return;
+    this.#progress = progress;
+    if (progress) this.#connection?.call.write(WatchRequest.create({ progress }));
+  }
+
   #announce(key: string): void {
     if (!this.#connection) return;
     if (this.#unsent.size === 0) queueMicrotask(() => this.#sendSubscriptions());
@@ -128,7 +142,8 @@ export class DiscoveryClient {
         .on('error', (error) => lose(error.message))
         .on('end', () => lose('the control plane ended the stream'));
       const knownVersions = Object.fromEntries(this.#versions);
-      connection.call.write(WatchRequest.create({ subscribe: [...this.#subscriptions], knownVersions }));
+      const subscribe = [...this.#subscriptions];
+      connection.call.write(WatchRequest.create({ subscribe, knownVersions, progress: this.#progress }));
     } catch (error) {
       this.#reconnect(messageOf(error));
     }

@@ -2,6 +2,7 @@ import { X509Certificate } from 'node:crypto';
 import fs from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type ChannelOptions, Metadata } from '@grpc/grpc-js';
+import type { Peer } from '#proto/common';
 import { IdentityServiceClient } from '#proto/identity';
 import { backoffMs } from '../../base/backoff.ts';
 import { CONTROL_PLANE_NAME, KEEPALIVE_OPTIONS } from '../../base/control-channel.ts';
@@ -11,8 +12,10 @@ import { createCsr } from '../../pki/csr.ts';
 import { generateKey, privateKeyPem } from '../../pki/keys.ts';
 import { scheduleRenewal } from '../../pki/renewal.ts';
 import { readWorkloadCertificate } from '../../pki/verified-peer.ts';
+import { rootOfChain } from '../../pki/x509.ts';
 import { ControlPlaneCredentials } from './credentials.ts';
 import type { DiscoveryTarget } from './discovery.ts';
+import { OwnRoots } from './own-roots.ts';
 
 export interface IdentityOptions {
   /** `host:port`. */
@@ -30,6 +33,8 @@ export interface Identity {
   readonly chain: string;
   /** The SPIFFE URI. */
   readonly id: string;
+  /** How the certificate describes the workload. */
+  readonly peer: Peer;
   /** In milliseconds since the epoch. */
   readonly expiresAt: number;
 }
@@ -53,15 +58,18 @@ const CHANNEL_OPTIONS: ChannelOptions = {
 
 /** Keeps a proxy supplied with a certificate. Each one has a new key, which never leaves the process. */
 export class IdentityClient {
+  readonly roots: OwnRoots;
   readonly #options: IdentityOptions;
   readonly #listeners: ((identity: Identity) => void)[] = [];
   #current: Identity | undefined;
   #stopped = false;
+  #renewing = false;
   /** Ends whatever is under way: a call, or the wait for the next renewal. */
   #cancel: (() => void) | undefined;
 
   constructor(options: IdentityOptions) {
     this.#options = options;
+    this.roots = new OwnRoots(options.rootCertFile);
   }
 
   /** Resolves at the first certificate, however many tries that takes. */
@@ -80,8 +88,17 @@ export class IdentityClient {
     this.#listeners.push(listener);
   }
 
+  /** Does nothing while a certificate is being asked for. */
+  renewNow(): void {
+    if (this.#renewing || !this.#current) return;
+    this.#cancel?.();
+    void this.#renew();
+  }
+
   /** How to reach the control plane with the current certificate. Throws if the root file cannot be read. */
   target(): DiscoveryTarget {
+    // A proxy that was away during a rotation learns of it from its file alone.
+    if (!rootOfChain(this.current.chain, this.roots.inFile())) this.renewNow();
     return this.#target(this.current);
   }
 
@@ -91,15 +108,15 @@ export class IdentityClient {
   }
 
   #target(identity?: Identity): DiscoveryTarget {
-    const { controlPlane, rootCertFile } = this.#options;
-    const roots = fs.readFileSync(rootCertFile);
-    if (!roots.includes('BEGIN CERTIFICATE')) throw new Error(`${rootCertFile} holds no certificate`);
-    const credentials = new ControlPlaneCredentials({ ca: roots, key: identity?.key, cert: identity?.chain });
-    return { address: `dns:${controlPlane}`, credentials, options: CHANNEL_OPTIONS };
+    const ca = this.roots.trusted();
+    const credentials = new ControlPlaneCredentials({ ca, key: identity?.key, cert: identity?.chain });
+    return { address: `dns:${this.#options.controlPlane}`, credentials, options: CHANNEL_OPTIONS };
   }
 
   async #renew(onObtained?: () => void): Promise<void> {
+    this.#renewing = true;
     const identity = await this.#obtain();
+    this.#renewing = false;
     if (!identity || this.#stopped) return;
     const expiresAt = new Date(identity.expiresAt).toISOString();
     this.#options.log.debug({ id: identity.id, expiresAt }, 'got a certificate');
@@ -154,6 +171,6 @@ export class IdentityClient {
     const self = readWorkloadCertificate(leaf);
     if (self instanceof Error) throw self;
     if (self.expiresAt <= Date.now()) throw new Error('the new certificate has expired by this clock: check the time');
-    return { key: privateKeyPem(key), chain, id: self.id, expiresAt: self.expiresAt };
+    return { key: privateKeyPem(key), chain, id: self.id, peer: self.peer, expiresAt: self.expiresAt };
   }
 }

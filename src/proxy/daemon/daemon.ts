@@ -8,6 +8,7 @@ import type { Logger } from '../../base/log.ts';
 import { PORTS } from '../../base/ports.ts';
 import { DiscoveryClient, type DiscoveryUpdate } from '../control/discovery.ts';
 import { IdentityClient, type IdentityOptions } from '../control/identity.ts';
+import { IdentityKeeper } from '../control/identity-keeper.ts';
 import { Telemetry, type TelemetryOptions } from '../telemetry/telemetry.ts';
 import type { Membership } from './membership.ts';
 import { guardedShares } from './overload.ts';
@@ -40,6 +41,7 @@ export class Daemon<E extends ProxyEngine> {
   engine: E | undefined;
   readonly parts: DaemonParts;
   readonly #createEngine: (parts: DaemonParts, config: ProxyConfig) => E;
+  readonly #keeper: IdentityKeeper;
   #onLoaded: ((engine: E) => void) | undefined;
 
   constructor(
@@ -60,6 +62,7 @@ export class Daemon<E extends ProxyEngine> {
     });
     identity.onRenew(() => this.engine?.membership.onNewCertificate());
     identity.onRenew(({ expiresAt }) => (telemetry.certificateExpiresAt = expiresAt));
+    this.#keeper = new IdentityKeeper(identity, discovery, () => this.engine?.membership.network.meshTls);
     this.parts = { identity, discovery, telemetry, connections: guardedShares(log), log };
     this.#createEngine = createEngine;
   }
@@ -86,6 +89,7 @@ export class Daemon<E extends ProxyEngine> {
     this.ready = false;
     await Promise.race([drain(), sleep(DRAIN_MS)]);
     await this.parts.telemetry.stop();
+    this.#keeper.stop();
     this.parts.discovery.stop();
     this.parts.identity.stop();
   }
@@ -100,6 +104,7 @@ export class Daemon<E extends ProxyEngine> {
       this.engine = engine;
       if (config) this.parts.telemetry.configure(config, engine.membership.services);
       apply();
+      if (config) this.#keeper.follow(config);
       if (engine.loaded) this.#onLoaded?.(engine);
     };
   }

@@ -11,6 +11,8 @@ export interface Handshake {
   start(tcp: Socket): TLSSocket;
   /** The server's name, or why it is not the one that was wanted. */
   verify(socket: TLSSocket): string | Error;
+  /** The connection that `start` began is ready for use. */
+  onOpen?(wire: Wire): void;
   /** A second one, run inside the first. */
   inner?: Handshake | undefined;
 }
@@ -69,7 +71,10 @@ export function dial(plan: DialPlan, done: (result: Dialled | Error) => void): (
     if (cancel()) done(error instanceof AggregateError ? new Error(error.errors.map(messageOf).join('; ')) : error);
   }
   function succeed(identity: string): void {
-    if (settle()) done({ wire: new Wire(socket, tcp), identity });
+    if (!settle()) return;
+    const wire = new Wire(socket, tcp);
+    plan.handshake?.onOpen?.(wire);
+    done({ wire, identity });
   }
   function secure(handshake: Handshake, outerIdentity?: string): void {
     let secured: TLSSocket;

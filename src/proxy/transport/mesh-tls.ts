@@ -7,7 +7,7 @@ import { isAllowedId } from '../../pki/spiffe.ts';
 import type { TrustBundle, VerifiedPeer } from '../../pki/trust-bundle.ts';
 import type { Handshake } from './dial.ts';
 import { TlsAcceptor } from './tls-acceptor.ts';
-import { Wire } from './wire.ts';
+import { Wire, type WireReader } from './wire.ts';
 
 export type Traffic = 'http1' | 'http2' | 'tcp';
 
@@ -44,41 +44,82 @@ export interface Accepted {
   serverName: string;
 }
 
+/** What an open connection rests on. */
+interface Grounds {
+  readonly peer: VerifiedPeer;
+  /** The chain that this proxy showed. */
+  readonly shown: string;
+  wire?: Wire;
+  /** The reader that has been told to drain. Telling it again would start its grace anew. */
+  drained?: WireReader;
+}
+
+function drain(grounds: Grounds): void {
+  const reader = grounds.wire?.reader;
+  if (reader !== grounds.drained) reader?.drain?.();
+  grounds.drained = reader;
+}
+
 export class MeshTls {
   #bundle: TrustBundle;
-  /** Open connections, in either direction, with workloads of other meshes and clusters. */
-  readonly #foreign = new Map<TLSSocket, VerifiedPeer>();
+  #chain: string;
+  /** In either direction. */
+  readonly #open = new Map<TLSSocket, Grounds>();
   #context: SecureContext;
   readonly #acceptor = new TlsAcceptor({ requestCert: true, rejectUnauthorized: true, ALPNProtocols: SERVER_ALPN });
 
   constructor(credentials: Credentials, bundle: TrustBundle, settings: TlsSettings) {
     this.#bundle = bundle;
+    this.#chain = credentials.chain;
     this.#context = this.#load(credentials, bundle, settings);
   }
 
-  /** New handshakes use these. Open connections carry on, unless they rest on a peer's root that is gone. */
+  /** New handshakes use these. Open connections carry on, unless they rest on a root that is gone. */
   update(credentials: Credentials, bundle: TrustBundle, settings: TlsSettings): void {
     this.#context = this.#load(credentials, bundle, settings);
     this.#bundle = bundle;
-    for (const [socket, peer] of this.#foreign)
+    this.#chain = credentials.chain;
+    for (const [socket, { peer }] of this.#open)
       if (!bundle.stillVouchesFor(peer)) socket.destroy(new Error(`${peer.id} is no longer trusted`));
+  }
+
+  /** Drains the connections on which either end's certificate would not hold under `next`. Says how many there are. */
+  prepareFor(next: TrustBundle): number {
+    const open = [...this.#open.values()];
+    const lasting = new Set([...new Set(open.map(({ shown }) => shown))].filter((chain) => next.isOwn(chain)));
+    const doomed = open.filter(({ peer, shown }) => !lasting.has(shown) || !next.stillVouchesFor(peer));
+    doomed.forEach(drain);
+    return doomed.length;
+  }
+
+  /** Drains the connections on which this proxy showed an earlier certificate. */
+  drainEarlier(): void {
+    for (const grounds of this.#open.values()) if (grounds.shown !== this.#chain) drain(grounds);
   }
 
   /** `done` must give the wire its reader at once. */
   accept(tcp: Socket, done: (result: Accepted | Error) => void): void {
+    const shown = this.#chain;
     this.#acceptor.accept(tcp, (socket) => {
       if (socket instanceof Error) return done(socket);
-      const peer = this.#identify(socket);
-      if (peer instanceof Error) socket.destroy();
-      done(peer instanceof Error ? peer : { wire: new Wire(socket, tcp), peer, serverName: socket.servername || '' });
+      const grounds = this.#identify(socket, shown);
+      if (grounds instanceof Error) {
+        socket.destroy();
+        return done(grounds);
+      }
+      grounds.wire = new Wire(socket, tcp);
+      done({ wire: grounds.wire, peer: grounds.peer, serverName: socket.servername || '' });
     });
   }
 
-  /** The server must show one of the identities that `allowed` gives when it answers. */
+  /** For one connection. The server must show one of the identities that `allowed` gives when it answers. */
   handshake(servername: string, traffic: Traffic, allowed: () => readonly string[]): Handshake {
+    let shown = '';
+    let grounds: Grounds | Error | undefined;
     return {
-      start: (socket) =>
-        connect({
+      start: (socket) => {
+        shown = this.#chain;
+        return connect({
           socket,
           servername,
           secureContext: this.#context,
@@ -86,23 +127,27 @@ export class MeshTls {
           rejectUnauthorized: true,
           // A workload has no host name. `verify` checks its identity instead.
           checkServerIdentity: () => undefined,
-        }),
+        });
+      },
       verify: (socket) => {
-        const peer = this.#identify(socket);
-        if (peer instanceof Error) return peer;
-        return isAllowedId(allowed(), peer.id)
-          ? peer.id
-          : new Error(`the server is ${peer.id}, which does not run this service`);
+        grounds = this.#identify(socket, shown);
+        if (grounds instanceof Error) return grounds;
+        const { id } = grounds.peer;
+        return isAllowedId(allowed(), id) ? id : new Error(`the server is ${id}, which does not run this service`);
+      },
+      onOpen: (wire) => {
+        if (grounds && !(grounds instanceof Error)) grounds.wire = wire;
       },
     };
   }
 
-  #identify(socket: TLSSocket): VerifiedPeer | Error {
+  #identify(socket: TLSSocket, shown: string): Grounds | Error {
     const peer = this.#bundle.identify(socket);
-    if (peer instanceof Error || !peer.foreignRoot) return peer;
-    this.#foreign.set(socket, peer);
-    socket.once('close', () => this.#foreign.delete(socket));
-    return peer;
+    if (peer instanceof Error) return peer;
+    const grounds = { peer, shown };
+    this.#open.set(socket, grounds);
+    socket.once('close', () => this.#open.delete(socket));
+    return grounds;
   }
 
   #load({ key, chain }: Credentials, bundle: TrustBundle, { modernTlsOnly }: TlsSettings): SecureContext {

@@ -17,6 +17,8 @@ export interface WireReader {
   onDrain(): void;
   /** Called once, last, and never from inside a call on the wire. */
   onClose(error: Error | undefined): void;
+  /** Closes once what is under way has ended. Only a protocol with requests can. */
+  drain?(): void;
 }
 
 /** Unsent bytes at which writers should wait: a few reads' worth, so that bulk transfers rarely pause. */
