@@ -104,6 +104,13 @@ groups:
         annotations:
           summary: "The CA's certificate or its root expires within 30 days."
           description: "Replace it before then, or all mTLS stops."
+      - alert: WeftRotationHeldUp
+        expr: time() - max(weft_ca_rotation_start_timestamp_seconds > 0) > 3600
+        labels:
+          severity: warning
+        annotations:
+          summary: "A rotation of the CA began over an hour ago, and has not finished."
+          description: "weft rotate --status says who holds it up."
       - alert: WeftRootExpiring
         expr: min(weft_proxy_root_expiry_timestamp_seconds) - time() < 7 * 86400
         labels:

@@ -329,7 +329,7 @@ test('on SIGTERM a replica goes unready, and gives up the Lease', async () => {
   for (const { log } of replicas) assert.doesNotMatch(log, /cannot (?:apply|patch|update|create) [^"]*forbidden/);
 });
 
-test('cacerts takes the root’s place in either layout, and is never quietly given up', async (t) => {
+test('cacerts takes the root’s place in stages and in either layout, and is never quietly given up', async (t) => {
   const setCa = (files: Record<string, string>) =>
     apply(
       'Secret',
@@ -353,11 +353,24 @@ test('cacerts takes the root’s place in either layout, and is never quietly gi
     'cert-chain.pem': rsa.cert + root.cert,
     'root-cert.pem': root.cert,
   });
-  const replica = startReplica(4);
-  await replica.ready();
-  await soon(async () => assert.equal(await rootIn('shop'), root.cert));
-  const issuerNow = async () =>
-    new X509Certificate((await proxyOf(t, 'client', [], replica)).identity.current.chain).issuer;
+  const oldRoot = await rootIn('shop');
+  const [first, replica] = [startReplica(6), startReplica(4)];
+  await Promise.all([first.ready(), replica.ready()]);
+  await runPod('asker', '10.0.9.9');
+  const issuerNow = async () => {
+    const { identity } = await identityAt(t, replica.address, await tokenFor('asker'));
+    return new X509Certificate((await soon(() => identity.current)).chain).issuer;
+  };
+  const rotation = async () => (await (await replica.page('/api/rotation')).json()).rotation;
+  await soon(async () => assert.equal(await rootIn('shop'), oldRoot + root.cert));
+  // No sidecar runs in these pods, so they never follow.
+  await soon(async () => assert.ok((await rotation()).holders.some(({ name }) => name === 'workload shop/client')));
+  assert.match(await issuerNow(), /CN=Weft root/);
+  await kill(first.child);
+  for (const { metadata } of await api.client.list(API.Pod, { namespace: 'shop' }))
+    if (metadata.name !== 'asker') await remove('Pod', metadata.name);
+  await eventually(async () => assert.equal(await rotation(), undefined), 60_000);
+  assert.equal(await rootIn('shop'), root.cert);
   assert.equal(await issuerNow(), 'CN=issuer0');
   const injector = await api.client.get(API.MutatingWebhookConfiguration, { name: 'weft-injector' });
   assert.equal(atob(injector.webhooks[0].clientConfig.caBundle), root.cert);
@@ -367,4 +380,8 @@ test('cacerts takes the root’s place in either layout, and is never quietly gi
   await remove('Secret', 'cacerts', SYSTEM);
   await refusesToStart(/cacerts, which held the mesh's CA, is gone/);
   assert.equal(await issuerNow(), 'CN=issuer1');
+
+  const metadata = { annotations: { 'weft.mesh/replaced-by': null } };
+  await api.client.patch(API.Secret, { name: 'weft-ca', namespace: SYSTEM }, { metadata });
+  await soon(async () => assert.match(await issuerNow(), /CN=Weft root/));
 });

@@ -5,7 +5,7 @@ import type { ProxyConfig, RotationStep, TrustDomain } from '#proto/proxy';
 import { PROXY_KEY } from '../../base/discovery-keys.ts';
 import type { Logger } from '../../base/log.ts';
 import { TrustBundle } from '../../pki/trust-bundle.ts';
-import { hasAllRoots, rootOfChain } from '../../pki/x509.ts';
+import { rootOfChain } from '../../pki/x509.ts';
 import type { MeshTls } from '../transport/mesh-tls.ts';
 import { DiscoveryClient, type DiscoveryUpdate } from './discovery.ts';
 import type { IdentityClient } from './identity.ts';
@@ -65,18 +65,15 @@ export class IdentityKeeper {
       // More than once, if a replica that lags behind was the one to answer.
       if (staleCertificate) this.#identity.renewNow();
       const oldConnections = (next && this.#connections()?.prepareFor(next)) ?? 0;
-      this.#discovery.report({ step, staleRootFile: !this.#fileHas(own.roots), staleCertificate, oldConnections });
+      this.#discovery.report({
+        step,
+        staleRootFile: !this.#identity.roots.has(own.roots),
+        staleCertificate,
+        oldConnections,
+      });
     };
     this.#timer = setInterval(check, CHECK_MS).unref();
     check();
-  }
-
-  #fileHas(roots: string): boolean {
-    try {
-      return hasAllRoots(this.#identity.roots.inFile(), roots);
-    } catch {
-      return false;
-    }
   }
 }
 

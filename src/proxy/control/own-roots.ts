@@ -1,5 +1,5 @@
 import fs from 'node:fs';
-import { joinRoots, parseCertificates } from '../../pki/x509.ts';
+import { hasAllRoots, joinRoots, parseCertificates } from '../../pki/x509.ts';
 
 /**
  * The roots under which a proxy believes the control plane: those of its file, and those that the control plane has
@@ -29,6 +29,15 @@ export class OwnRoots {
     return content;
   }
 
+  /** Whether the file can be read, and has all these. */
+  has(roots: string): boolean {
+    try {
+      return hasAllRoots(this.inFile(), roots);
+    } catch {
+      return false;
+    }
+  }
+
   /** PEM. Throws if the file cannot be read. */
   trusted(): string {
     const content = this.inFile();
@@ -42,6 +51,8 @@ export class OwnRoots {
 
   announce(roots: string): void {
     if (roots === this.#announced) return;
+    // What the file has now is older than this news.
+    this.has(roots);
     for (const root of parseCertificates(this.#announced)) this.#withdrawn.add(String(root));
     this.#announced = roots;
     this.#trusted = undefined;
