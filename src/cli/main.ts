@@ -26,6 +26,9 @@ process.stdout.on('error', (error) => {
   if (codeOf(error) !== 'EPIPE') throw error;
 });
 
+// Without a listener, this signal makes Node open its debugger, which gives every key to anyone on loopback.
+process.on('SIGUSR1', () => {});
+
 try {
   await main(process.argv.slice(2));
 } catch (error) {
