@@ -37,6 +37,7 @@ export class Gate extends Checkpoint {
   readonly application: ApplicationPort;
   readonly #service: ServiceName | undefined;
   readonly #context: SidecarContext;
+  readonly #mtls: boolean;
 
   constructor({ context, policy, application }: InboundState, visitor: Visitor, port: number, authority = '') {
     const { peer, caller, serverName, address } = visitor;
@@ -52,13 +53,14 @@ export class Gate extends Checkpoint {
     const trusted = (name: string): boolean =>
       context.mesh.trustDomains.some((domain) => domain.name === name || domain.aliases.includes(name));
     this.port = port;
-    this.open = peer ? trusted(peer.trustDomain) : policy.allowsPlaintext(port);
+    this.open = peer ? trusted(peer.trustDomain) && policy.allowsMtls(port) : policy.allowsPlaintext(port);
     // Without capture the sidecar shares its machine with others, whose ports are not its to open.
     this.reachable = declared !== undefined || context.placement.originalDestination !== undefined;
     this.protocol = declared?.protocol ?? 'PROTOCOL_UNSPECIFIED';
     this.application = application.at(address, port, declared);
     this.#service = policy.serviceFor(port, serverName, authority);
     this.#context = context;
+    this.#mtls = peer !== undefined;
   }
 
   describe(record: TrafficRecord): void {
@@ -68,7 +70,7 @@ export class Gate extends Checkpoint {
 
   /** For a connection whose port is known only from a request's `Host`: what would have been checked before. */
   takesConnection(record: TrafficRecord): boolean {
-    if (!this.open) this.log('refused a connection: the port needs mTLS', {});
+    if (!this.open) this.log(`refused a connection: the port ${this.#mtls ? 'takes no' : 'needs'} mTLS`, {});
     if (!this.open || !isOpaque(this.protocol)) return this.open;
     const decision = this.authorizer.decideTcp();
     this.report(decision, record);
