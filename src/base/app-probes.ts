@@ -2,6 +2,11 @@
 
 export const APP_PROBES_VARIABLE = 'ISTIO_KUBE_APP_PROBERS';
 
+/** The pod's own secret, which the kubelet sends with each hook and the sidecar checks. */
+export const HOOK_KEY = { variable: 'WEFT_HOOK_KEY', header: 'x-weft-hook-key' } as const;
+export const DRAIN_PATH = '/drain';
+export const HOOK_PREFIX = '/app-lifecycle/';
+
 export interface HttpProbe {
   port: number;
   path?: string;

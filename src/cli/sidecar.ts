@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { canonicalAddress } from '../base/address.ts';
-import { APP_PROBES_VARIABLE } from '../base/app-probes.ts';
+import { APP_PROBES_VARIABLE, HOOK_KEY } from '../base/app-probes.ts';
 import { favourSmallHeap } from '../base/runtime.ts';
 import { Sidecar } from '../sidecar/sidecar.ts';
 import { type ProxyFlags, addProxyOptions, identityOptions, runUntilStopped } from './proxy-options.ts';
@@ -20,6 +20,7 @@ async function run(flags: Flags): Promise<void> {
     placement: { address, portOffset: flags.portOffset, originalDestination: pod?.originalDestination },
     application: pod?.applicationMetrics() ?? { host: address, target: undefined },
     statusRoutes: pod ? [pod.probeRoute(process.env[APP_PROBES_VARIABLE], address)] : [],
+    hookKey: process.env[HOOK_KEY.variable],
     beforeReady: pod && flags.dns ? (engine) => pod.serveDns(engine, options.log) : undefined,
   });
   await runUntilStopped(sidecar);

@@ -1,4 +1,5 @@
 // AdmissionReview to AdmissionReview (admission.k8s.io/v1). What is not a review throws an InputError.
+import { randomBytes } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { z } from 'zod';
 import { InputError } from '../base/errors.ts';
@@ -61,12 +62,14 @@ function answer(
   return { apiVersion: API_VERSION, kind: 'AdmissionReview', response };
 }
 
+const newHookKey = (): string => randomBytes(16).toString('hex');
+
 /** A pod that cannot be injected is refused: it must not start outside the mesh. */
 export function reviewInjection(review: unknown, settings: InjectionSettings): AdmissionReview {
   return answer(review, ({ kind, operation, subResource, namespace = '', object }) => {
     if (kind.kind !== 'Pod' || operation !== 'CREATE' || subResource) return ALLOWED;
     try {
-      const { patch, warnings } = injectPod(object, namespace, settings);
+      const { patch, warnings } = injectPod(object, namespace, { ...settings, newHookKey });
       if (patch.length === 0) return { ...ALLOWED, warnings };
       return {
         ...ALLOWED,

@@ -1,4 +1,5 @@
 // The containers and volumes that injection adds.
+import { DRAIN_PATH } from '../base/app-probes.ts';
 import { PROXY_ID } from '../base/capture-settings.ts';
 import { PORTS } from '../base/ports.ts';
 import { SIDECAR_NODE_FLAGS } from '../base/runtime.ts';
@@ -84,7 +85,7 @@ export function proxyContainer(settings: InjectionSettings, options: PodOptions)
     readinessProbe: { httpGet: READY, periodSeconds: 5, timeoutSeconds: 3, failureThreshold: 4 },
     lifecycle: {
       // A native sidecar gets SIGTERM only after the application has gone, too late to send its callers elsewhere.
-      preStop: { httpGet: { path: '/drain', port: PORTS.status } },
+      preStop: { httpGet: { path: DRAIN_PATH, port: PORTS.status } },
       postStart:
         !native && options.holdApplication ? { exec: { command: ['node', '-e', WAIT_UNTIL_READY] } } : undefined,
     },

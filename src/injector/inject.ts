@@ -1,7 +1,7 @@
 // Pod to JSON Patch. Whatever an earlier injection added is taken out first, so injecting twice changes nothing, and
 // a pod that was injected offline ends up as its annotations and this installation say.
 import { createHash } from 'node:crypto';
-import { APP_PROBES_VARIABLE } from '../base/app-probes.ts';
+import { APP_PROBES_VARIABLE, HOOK_KEY } from '../base/app-probes.ts';
 import { PROXY_ID } from '../base/capture-settings.ts';
 import { InputError } from '../base/errors.ts';
 import { PROMETHEUS_VARIABLE } from '../base/scrape-target.ts';
@@ -12,8 +12,8 @@ import { reasonToSkip } from './decision.ts';
 import { jsonPatch, type PatchOperation } from './json-patch.ts';
 import { meshLabels } from './labels.ts';
 import { isInjectedName, OVERRIDES, PROXY_CONTAINER, writeOverrides } from './overrides.ts';
-import { allContainers, type Container, type Named, type Pod, readPod, type Strings } from './pod.ts';
-import { hasStartHook, restoreProbes, rewriteProbes } from './probes.ts';
+import { allContainers, type Container, type Named, type Pod, readPod, type Strings, variableOf } from './pod.ts';
+import { hasStartHook, restoreProbes, rewriteProbes, signHooks } from './probes.ts';
 import { redirectScraping, restoreScraping } from './prometheus.ts';
 import type { InjectionSettings } from './settings.ts';
 import { readStatus, STATUS, type Status, STATUS_VERSION } from './status.ts';
@@ -51,12 +51,24 @@ function takeOutSidecar(pod: Pod, annotations: Strings): Earlier | undefined {
   return { status, containers };
 }
 
-/** The kubelet expands `$(NAME)` in a value, so `$` travels as a JSON escape. */
-function setJsonVariable(container: Container, name: string, value: object | undefined): void {
+function setVariable(container: Container, name: string, text: string | undefined): void {
   const env = container.env ?? [];
-  const text = value && Object.keys(value).length > 0 ? JSON.stringify(value).replaceAll('$', '\\u0024') : undefined;
   const index = env.findIndex((variable) => variable.name === name);
   container.env = env.toSpliced(index < 0 ? env.length : index, 1, ...(text ? [{ name, value: text }] : []));
+}
+
+/** The kubelet expands `$(NAME)` in a value, so `$` travels as a JSON escape. */
+function setJsonVariable(container: Container, name: string, value: object | undefined): void {
+  const text = value && Object.keys(value).length > 0 ? JSON.stringify(value).replaceAll('$', '\\u0024') : undefined;
+  setVariable(container, name, text);
+}
+
+function guardHooks(pod: Pod, proxy: Container, settings: InjectionSettings, earlier: Earlier | undefined): void {
+  const earlierProxy = earlier?.containers.find(({ name }) => name === PROXY_CONTAINER);
+  const key = variableOf(earlierProxy, HOOK_KEY.variable) ?? settings.newHookKey?.();
+  if (!key) return;
+  setVariable(proxy, HOOK_KEY.variable, key);
+  signHooks(pod, key);
 }
 
 function placeContainers({ spec }: Pod, init: Container[], proxy: Container, native: boolean, hold: boolean): void {
@@ -154,6 +166,7 @@ export function injectPod(
   const proxy = addSidecar(pod, annotations, settings, { ...options, holdApplication }, earlier);
   setJsonVariable(proxy, APP_PROBES_VARIABLE, probes);
   setJsonVariable(proxy, PROMETHEUS_VARIABLE, scraping);
+  guardHooks(pod, proxy, settings, earlier);
   annotations['kubectl.kubernetes.io/default-container'] ??= firstContainer.name;
   pod.metadata = { ...pod.metadata, labels: meshLabels(pod, workloadName), annotations };
   const injected = readPod(pod);

@@ -1,6 +1,6 @@
 // The kubelet has no identity in the mesh, so it asks the sidecar, which asks the application.
 import { z } from 'zod';
-import { APP_PROBES_VARIABLE, type AppProbe, type AppProbes } from '../base/app-probes.ts';
+import { APP_PROBES_VARIABLE, type AppProbe, type AppProbes, HOOK_KEY, HOOK_PREFIX } from '../base/app-probes.ts';
 import { PORTS } from '../base/ports.ts';
 import { isInjectedName } from './overrides.ts';
 import {
@@ -40,8 +40,8 @@ function sitesOf(pod: Pod): Site[] {
         ...site(`/app-health/${name}/readyz`, container.readinessProbe),
         ...site(`/app-health/${name}/livez`, container.livenessProbe),
         ...site(`/app-health/${name}/startupz`, container.startupProbe),
-        ...site(`/app-lifecycle/${name}/prestopz`, lifecycle?.preStop, graceSeconds),
-        ...site(`/app-lifecycle/${name}/poststartz`, lifecycle?.postStart, POST_START_SECONDS),
+        ...site(`${HOOK_PREFIX}${name}/prestopz`, lifecycle?.preStop, graceSeconds),
+        ...site(`${HOOK_PREFIX}${name}/poststartz`, lifecycle?.postStart, POST_START_SECONDS),
       ];
     });
 }
@@ -80,6 +80,17 @@ export function rewriteProbes(pod: Pod, native: boolean): AppProbes {
     delete handler.grpc;
   }
   return originals;
+}
+
+/** Has the kubelet show `key` in each hook that it sends to the sidecar. */
+export function signHooks(pod: Pod, key: string): void {
+  for (const { lifecycle } of allContainers(pod)) {
+    for (const action of [lifecycle?.preStop?.httpGet, lifecycle?.postStart?.httpGet]) {
+      if (action?.port !== PORTS.status || action.host) continue;
+      const others = action.httpHeaders?.filter(({ name }) => name !== HOOK_KEY.header) ?? [];
+      action.httpHeaders = [...others, { name: HOOK_KEY.header, value: key }];
+    }
+  }
 }
 
 /** The kubelet runs such a hook before it starts the next container, so the proxy must be running by then. */

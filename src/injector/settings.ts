@@ -24,6 +24,8 @@ export interface InjectionSettings {
   policy?: 'enabled' | 'disabled';
   neverInjectSelector?: LabelSelector[];
   alwaysInjectSelector?: LabelSelector[];
+  /** Makes a pod's hook key. Unset offline, where the output must be repeatable and hold no secret. */
+  newHookKey?: () => string;
 }
 
 export const controlPlaneAddress = ({ revision, namespace = MESH_NAMESPACE }: InjectionSettings): string =>

@@ -1,4 +1,5 @@
-// The pod's preStop hook. The kubelet has no credential, so anyone who reaches the status port can call it too.
+// The pod's preStop hook. In a pod without a hook key, anyone who reaches the status port can call it too.
+import { DRAIN_PATH } from '../base/app-probes.ts';
 import type { StatusRoute } from '../proxy/daemon/status-server.ts';
 
 const DRAIN_INTERVAL_MS = 5000;
@@ -15,7 +16,7 @@ export function drainRoute(drain: () => void): StatusRoute {
     setTimeout(run, DRAIN_INTERVAL_MS).unref();
   }
   return (path) => {
-    if (path !== '/drain') return undefined;
+    if (path !== DRAIN_PATH) return undefined;
     wanted = true;
     if (!resting) run();
     return { status: 200 };

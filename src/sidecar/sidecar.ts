@@ -9,6 +9,7 @@ import type { StatusRoute } from '../proxy/daemon/status-server.ts';
 import type { TelemetryOptions } from '../proxy/telemetry/telemetry.ts';
 import { drainRoute } from './drain-route.ts';
 import { Engine } from './engine.ts';
+import { hookGuard } from './hook-guard.ts';
 import { type Placement, ownAddresses, portOf } from './placement.ts';
 
 export interface SidecarOptions {
@@ -20,6 +21,8 @@ export interface SidecarOptions {
   application: TelemetryOptions['application'];
   /** More for the status port to serve. */
   statusRoutes: StatusRoute[];
+  /** What a caller of the pod's hooks must show. */
+  hookKey?: string | undefined;
   /** More to start, once there is a configuration. */
   beforeReady: ((engine: Engine) => Promise<void>) | undefined;
   log: Logger;
@@ -69,6 +72,8 @@ export class Sidecar {
 
   #statusRoutes(): StatusRoute[] {
     const drain = drainRoute(() => this.#daemon.engine?.inbound.downstreams.drain());
-    return [drain, metricsRoute(this.#daemon.parts.telemetry), ...this.#options.statusRoutes];
+    const { hookKey, statusRoutes } = this.#options;
+    const guards = hookKey ? [hookGuard(hookKey)] : [];
+    return [...guards, drain, metricsRoute(this.#daemon.parts.telemetry), ...statusRoutes];
   }
 }
