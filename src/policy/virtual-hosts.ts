@@ -6,7 +6,7 @@ import { toWireText } from './wire-text.ts';
 
 /** No name is longer, and so a client cannot ask for many look-ups. */
 const MAX_NAME_LENGTH = 253;
-const HIDES_DOT_SEGMENT = /(?:\/|%2f|%5c)\.\.?(?:$|\/|%2f|%5c)/i;
+const HIDES_DOT_SEGMENT = /(?:[/\\]|%2f|%5c)(?:\.|%2e){1,2}(?:$|[/\\]|%2f|%5c)/i;
 
 /** The exact name, then the longest wildcard, then `*`. An Ingress's wildcard stands for one label. */
 export function findHost<Host>(

@@ -5,7 +5,7 @@ import { BackendSettings } from '#proto/routing';
 import { TlsOrigination } from '#proto/upstream';
 import { splitHostPort } from '../../base/address.ts';
 import { type Headers, addHeader, forEachHeader, setHeader } from '../../base/headers.ts';
-import { HOST_VARIABLES, LOCATION_VARIABLES, replaceVariables } from '../../base/nginx-variables.ts';
+import { HOST_VARIABLES, LOCATION_VARIABLES, replaceVariables, variablesIn } from '../../base/nginx-variables.ts';
 import { escapeWireText } from '../../policy/rewrite.ts';
 import type { Exchange } from '../../proxy/http/exchange.ts';
 import { verdictOf } from '../../proxy/http/grpc.ts';
@@ -29,6 +29,8 @@ interface Ruling {
 
 const MAX_CACHED = 10_000;
 const CREDENTIALS = ['authorization', 'cookie'];
+/** Authentication services take the last ones for the gateway's word on which request they are asked about. */
+const WITHHELD = /^(?:expect$|sec-websocket-|x-(?:forwarded|original)-(?:uri|url|method)$)/;
 /** The scheme, the authority, and the rest, which may start with a variable that holds a path. */
 const URL_PARTS = /^([^:/]+):\/\/(.*?)((?:[/?]|\$\{?(?:request_uri|uri|document_uri)\b).*)?$/;
 
@@ -53,6 +55,7 @@ export class ExternalAuth implements Login {
   readonly #url: { scheme: string; authority: string; target: string };
   /** Lower case. */
   readonly #granted: Set<string>;
+  readonly #keyVariables: string[];
   readonly #cache = new Map<string, { ruling: Ruling; until: number }>();
 
   constructor(config: ExternalAuthConfig, backends: Backends) {
@@ -61,6 +64,10 @@ export class ExternalAuth implements Login {
     this.#backends = backends;
     // `$host` is what chose this location, while the port in `$http_host` is the client's to make up.
     this.#url = { scheme, authority: replaceVariables(authority, HOST_VARIABLES, '${host}'), target };
+    // nginx takes `$remote_user` from `Authorization`, unchecked. The whole header is at least as telling.
+    this.#keyVariables = variablesIn(config.cacheKey).map((name) =>
+      name.toLowerCase() === 'remote_user' ? '$http_authorization' : `$${name}`,
+    );
     this.#granted = grantedNames(config);
   }
 
@@ -69,12 +76,7 @@ export class ExternalAuth implements Login {
   }
 
   check(exchange: Exchange, variables: Variables, done: Verdict): void {
-    const { cacheKey } = this.#config;
-    const key =
-      cacheKey &&
-      createHash('sha256')
-        .update(`${variables.host} ${variables.expand(cacheKey)}`)
-        .digest('base64');
+    const key = this.#cacheKeyOf(variables);
     const cached = this.#cache.get(key);
     if (cached && cached.until > performance.now()) return this.#apply(cached.ruling, exchange, variables, done);
     const request = this.#subrequest(exchange, variables);
@@ -92,6 +94,18 @@ export class ExternalAuth implements Login {
       if (key) this.#remember(key, ruling);
       this.#apply(ruling, exchange, variables, done);
     });
+  }
+
+  /** Empty if the answer is not to be cached. Each variable counts apart, so that text cannot move between two. */
+  #cacheKeyOf(variables: Variables): string {
+    const { cacheKey } = this.#config;
+    if (!cacheKey) return '';
+    const values = this.#keyVariables.map((template) => variables.expand(template));
+    // The clients that lack all of them are not one client, and some may have logged in another way.
+    if (values.length > 0 && !values.some(Boolean)) return '';
+    return createHash('sha256')
+      .update(JSON.stringify([variables.host, ...values]))
+      .digest('base64');
   }
 
   /** Or why there can be none. */
@@ -114,7 +128,7 @@ export class ExternalAuth implements Login {
       : this.#backends.outside(tls);
     if (!cluster) return `${authority} is not defined, or lacks this port`;
 
-    const headers = select(head.headers, (name) => name !== 'expect' && !name.startsWith('sec-websocket-'));
+    const headers = select(head.headers, (name) => !WITHHELD.test(hyphenated(name)));
     // The service needs the client's credentials, even where the backend is to get others in their place.
     headers.push(...select(variables.headers, (name) => CREDENTIALS.includes(name) && this.#granted.has(name)));
     setHeader(headers, 'X-Original-URL', originalUrl(variables));

@@ -17,6 +17,7 @@ import { dropForgedCookies } from '../login/cookies.ts';
 import { answerPage } from '../login/pages.ts';
 import { ContentKind, contentKindOf } from '../metrics/content-kind.ts';
 import { labelsOf } from '../metrics/ingress-metrics.ts';
+import { admitsAnonymous } from '../tls/client-certificate.ts';
 import { FORBIDDEN, checkAccess } from './access.ts';
 import type { ClientLimiter } from './client-limits.ts';
 import { fetchErrorPage } from './custom-errors.ts';
@@ -133,7 +134,8 @@ export class IngressRequest implements ResponseEditor {
   #firstRefusal({ route }: RouteMatch): Refusal | undefined {
     const location = this.#location;
     const { site, arrival } = this.#addressee;
-    const needsCertificate = site.config.tls?.client?.mode === 'CLIENT_CERTIFICATE_MODE_UNSPECIFIED';
+    const client = site.config.tls?.client;
+    const needsCertificate = client !== undefined && !admitsAnonymous(client);
     // A route without a location only redirects, or is the default backend.
     const isExempt = location ? location.config.withoutClientCertificate : route.action?.$case === 'redirect';
     if (needsCertificate && !arrival.visitor.tls && !isExempt) return NEEDS_CERTIFICATE;

@@ -67,6 +67,10 @@ function hasSubject(subject: string, { subjectPattern }: ClientValidation): bool
   }
 }
 
+/** Whether a client without a certificate may be served. */
+export const admitsAnonymous = (rules: ClientValidation): boolean =>
+  rules.mode !== 'CLIENT_CERTIFICATE_MODE_UNSPECIFIED' && hasSubject('', rules);
+
 function describeForMesh(leaf: X509Certificate): Headers {
   const quoted = (text: string): string => (/[,;="]/.test(text) ? JSON.stringify(text) : text);
   const names = altNamesOf(leaf).filter(({ kind }) => kind === 'URI' || kind === 'DNS');
