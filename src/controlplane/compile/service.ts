@@ -1,5 +1,7 @@
+import { isIP } from 'node:net';
 import type { Resource } from '#proto/discovery';
 import { type Cluster, type Endpoint, Resolution, TlsOrigination } from '#proto/upstream';
+import { rangesBarredToPeers } from '../../base/barred-addresses.ts';
 import { identityKey } from '../../base/tracking.ts';
 import type { Subset } from '../../resources/kinds/destination-rule.ts';
 import { compareText } from '../store/table.ts';
@@ -44,6 +46,7 @@ export function endpointOf(
     labels: {},
     draining: terminating || (workload.labels[DRAINING_LABEL] ?? 'false') !== 'false',
     sessionToken: '',
+    barredRanges: workload.remote && !isIP(address) ? rangesBarredToPeers(mesh.store.local) : [],
     peer: workload.metadata.name || workload.meshed ? peerOf(workload, mesh.trustDomain) : undefined,
   };
 }

@@ -1,6 +1,7 @@
 // Lists and watches another cluster's read-only API. Unlike our own API server, it is not trusted to be sane.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { backoffMs } from '../../base/backoff.ts';
+import { lookupOutside, rangesBarredToPeers } from '../../base/barred-addresses.ts';
 import { isRecord, parseJsonObject } from '../../base/json.ts';
 import { keyOf, pathOf } from '../../kube/objects.ts';
 import { noObjects, SHARED_KIND_NAMES, SHARED_KINDS, type SharedKind, type SharedObject } from './cluster-objects.ts';
@@ -61,8 +62,9 @@ export class ClusterReader {
     if (!cache.public || !cache.private || !('apiHost' in cache.private)) return undefined;
     return {
       url: new URL(pathOf(SHARED_KINDS[kind].type, {}), `https://${cache.private.apiHost}`),
-      token: await signToken(this.#options.identity, cache.public.clusterUUID, 'api'),
+      token: await signToken(this.#options.identity, { uuid: cache.public.clusterUUID }, 'api'),
       tls,
+      lookup: lookupOutside(rangesBarredToPeers(this.#options.local)),
       maxBytes: MAX_BYTES,
       signal: this.#stop.signal,
     };

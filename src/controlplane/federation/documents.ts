@@ -1,6 +1,7 @@
 // Deckhouse's metadata documents. What a peer sends is untrusted, and so is a stored copy: both are read here.
 import { z } from 'zod';
-import { cidrContains, parseCidr, parseIp, splitHostPort } from '../../base/address.ts';
+import { parseIp, splitHostPort } from '../../base/address.ts';
+import { isBarred, rangesBarredToPeers } from '../../base/barred-addresses.ts';
 import { parseCertificates } from '../../pki/x509.ts';
 import type { PeerKind, PeerResource } from '../../resources/kinds/peers.ts';
 import { ipOrDomain, shortName } from '../../resources/schema/names.ts';
@@ -17,9 +18,6 @@ const MAX_ROOTS = 8;
 export const MAX_GATEWAYS = 32;
 const MAX_SERVICES = 2000;
 export const MAX_PORTS = 100;
-/** No peer is at these: unspecified, link-local, multicast, and the mesh's virtual addresses. */
-const NOWHERE = ['0.0.0.0/8', '169.254.0.0/16', '224.0.0.0/3', '::/128', 'fe80::/10', 'ff00::/8'];
-const LOOPBACK = ['127.0.0.0/8', '::1/128'];
 /** URLs and resolvers read a name that ends in a number, such as `0x7f000001` or `127.0.0.1.`, as an IPv4 address. */
 const ENDS_IN_NUMBER = /(?:^|\.)(?:\d+|0x[\da-f]*)\.?$/i;
 const LOCALHOST = /(?:^|\.)localhost\.?$/i;
@@ -73,12 +71,11 @@ function parse<T>(schema: z.ZodType<T>, document: unknown): T {
   throw new Error(`it is not valid: ${z.core.toDotPath(issue?.path ?? [])}: ${issue?.message}`);
 }
 
-/** Only the peers of a local mesh can be on this machine. */
+/** A name is checked again once it is resolved. */
 export function mayBePeerAddress(address: string, local: boolean): boolean {
   const ip = parseIp(address);
   if (!ip) return !ipOrDomain(address) && !ENDS_IN_NUMBER.test(address) && (local || !LOCALHOST.test(address));
-  const barred = [...NOWHERE, ...(local ? [] : LOOPBACK)].flatMap((range) => parseCidr(range) ?? []);
-  return !barred.some((range) => cidrContains(range, ip));
+  return !isBarred(rangesBarredToPeers(local), ip);
 }
 
 /** The namespace in `name.namespace.svc.<domain>`. Nothing for a host of any other form or domain. */

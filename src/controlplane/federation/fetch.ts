@@ -1,6 +1,7 @@
 // Requests to a peer. They follow no redirect, so a token goes only where it was meant to.
 import type { IncomingMessage } from 'node:http';
 import https from 'node:https';
+import type { LookupFunction } from 'node:net';
 import { parseJsonObject } from '../../base/json.ts';
 
 const TIMEOUT_MS = 10_000;
@@ -10,19 +11,21 @@ export interface PeerRequest {
   readonly tls: Pick<https.RequestOptions, 'ca' | 'rejectUnauthorized'>;
   readonly token?: string;
   readonly headers?: Record<string, string>;
+  /** For a host that the peer itself has named. */
+  readonly lookup?: LookupFunction;
   readonly maxBytes: number;
   readonly signal: AbortSignal;
 }
 
 /** The body of a 200, as it arrives. It fails once `maxBytes` or `timeoutMs` are spent. */
 export async function* streamFrom(request: PeerRequest, timeoutMs = TIMEOUT_MS): AsyncIterable<string> {
-  const { url, tls, token, maxBytes, signal } = request;
+  const { url, tls, token, lookup, maxBytes, signal } = request;
   const headers = {
     ...request.headers,
     accept: 'application/json',
     ...(token && { authorization: `Bearer ${token}` }),
   };
-  const sent = https.get(url, { ...tls, headers, signal, agent: false });
+  const sent = https.get(url, { ...tls, headers, lookup, signal, agent: false });
   let late: Error | undefined;
   const timer = setTimeout(() => sent.destroy((late = new Error(`it took over ${timeoutMs / 1000} s`))), timeoutMs);
   try {

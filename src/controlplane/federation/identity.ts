@@ -6,6 +6,7 @@ import { parseJsonObject } from '../../base/json.ts';
 
 const VERSION = 1;
 const ISSUER = 'd8-istio';
+const DOMAIN_CLAIM = 'weft.mesh/trust-domain';
 const TOKEN_SECONDS = 60;
 const CLOCK_SKEW_SECONDS = 30;
 /** Deckhouse's label on what is an ordinary SPKI. */
@@ -49,9 +50,18 @@ export const publicKeyText = ({ key }: ClusterIdentity): string =>
 export const readPublicKey = (text: string): KeyObject | undefined =>
   ed25519(() => createPublicKey(text.replaceAll(KEY_LABEL, 'PUBLIC KEY')));
 
-export function signToken({ uuid, key }: ClusterIdentity, audience: string, scope: Scope): Promise<string> {
+/**
+ * A peer announces its own UUID, and could announce another's to get a token that is good there. So a token for a
+ * federated peer also names the trust domain, which our own resource gives.
+ */
+export function signToken(
+  { uuid, key }: ClusterIdentity,
+  receiver: { uuid: string; trustDomain?: string },
+  scope: Scope,
+): Promise<string> {
   const now = Math.floor(Date.now() / 1000);
-  return new SignJWT({ iss: ISSUER, sub: uuid, aud: audience, scope, nbf: now, exp: now + TOKEN_SECONDS })
+  const audience = { aud: receiver.uuid, [DOMAIN_CLAIM]: receiver.trustDomain };
+  return new SignJWT({ iss: ISSUER, sub: uuid, ...audience, scope, nbf: now, exp: now + TOKEN_SECONDS })
     .setProtectedHeader({ alg: 'EdDSA' })
     .sign(key);
 }
@@ -65,13 +75,20 @@ export function subjectOf(token: string): string | undefined {
   }
 }
 
-export function isValidToken(token: string, publicKey: string, audience: string, scope: Scope): Promise<boolean> {
+/** Deckhouse's tokens name no trust domain. */
+export function isValidToken(
+  token: string,
+  publicKey: string,
+  own: { uuid: string; trustDomains: readonly string[] },
+  scope: Scope,
+): Promise<boolean> {
   const key = readPublicKey(publicKey);
   if (!key) return Promise.resolve(false);
-  const rules = { algorithms: ['EdDSA'], issuer: ISSUER, audience, requiredClaims: ['exp'] };
+  const rules = { algorithms: ['EdDSA'], issuer: ISSUER, audience: own.uuid, requiredClaims: ['exp'] };
+  const isOurs = (domain: unknown): boolean => domain === undefined || own.trustDomains.some((name) => name === domain);
   // A caller's clock may run ahead, which is no reason to honour a token that has expired.
   return jwtVerify(token, key, { ...rules, clockTolerance: CLOCK_SKEW_SECONDS }).then(
-    ({ payload }) => payload.scope === scope && (payload.exp ?? 0) * 1000 > Date.now(),
+    ({ payload }) => payload.scope === scope && isOurs(payload[DOMAIN_CLAIM]) && (payload.exp ?? 0) * 1000 > Date.now(),
     () => false,
   );
 }

@@ -190,8 +190,10 @@ export class Link {
     const url = this.urlOf(part);
     let failure = '';
     try {
-      const audience = part === 'private' ? this.cache.public?.clusterUUID : undefined;
-      const token = audience && (await signToken(identity, audience, PRIVATE[this.#peer.kind].scope));
+      const { kind, spec } = this.#peer;
+      const uuid = part === 'private' ? this.cache.public?.clusterUUID : undefined;
+      const trustDomain = 'trustDomain' in spec ? spec.trustDomain : undefined;
+      const token = uuid && (await signToken(identity, { uuid, trustDomain }, PRIVATE[kind].scope));
       const inquiry = part === 'private' && this.#inquiry?.lag ? this.#inquiry : undefined;
       const headers = inquiry && { [ROOTS_HEADER]: inquiry.digest };
       const request = { url, tls: this.tls, token, headers, maxBytes: MAX_DOCUMENT_BYTES, signal };

@@ -51,10 +51,15 @@ export class Peers {
     const subject = subjectOf(token);
     if (subject === undefined || !this.#hosting) return undefined;
     const links = this.states.flatMap(({ resource, link }) => (resource.kind === kind && link) || []);
+    const { trustDomain, config } = this.#mesh;
+    const own = {
+      uuid: this.#hosting.identity.uuid,
+      trustDomains: [trustDomain, ...(config.trustDomainAliases ?? [])],
+    };
     for (const link of links) {
       const known = link.cache.public;
       if (known?.clusterUUID !== subject) continue;
-      if (await isValidToken(token, known.authnKeyPub, this.#hosting.identity.uuid, scope)) return link;
+      if (await isValidToken(token, known.authnKeyPub, own, scope)) return link;
     }
     // It may be a peer that has only just started, or that has a new key.
     for (const link of links) link.hurry();

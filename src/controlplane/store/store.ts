@@ -28,7 +28,7 @@ export interface StoreOptions {
 export class Store {
   /** Pods and WorkloadEntries alike. */
   readonly workloads = new Table<Workload>();
-  readonly #local: boolean;
+  readonly local: boolean;
   readonly #tables = new Map<RecordKind, Table<StoreRecord>>();
   /** Where two have the same id, the source that was added first wins. */
   readonly #parts: Map<string, StoreRecord>[] = [];
@@ -36,7 +36,7 @@ export class Store {
   readonly #listeners = new Set<() => void>();
 
   constructor({ local }: StoreOptions) {
-    this.#local = local;
+    this.local = local;
   }
 
   /** Whether every source has delivered its first full content. */
@@ -124,7 +124,7 @@ export class Store {
     if (!this.#table(kind).put(id, record)) return false;
     if (record?.kind === 'Pod') this.workloads.put(id, record);
     else if (record?.kind === 'WorkloadEntry')
-      this.workloads.put(id, workloadOfEntry(record.metadata, record.spec, this.#local));
+      this.workloads.put(id, workloadOfEntry(record.metadata, record.spec, this.local));
     else if (!record) this.workloads.put(id, undefined);
     return true;
   }

@@ -1,6 +1,7 @@
 import { type Socket, connect } from 'node:net';
 import type { TLSSocket } from 'node:tls';
 import { canonicalAddress } from '../../base/address.ts';
+import { lookupOutside } from '../../base/barred-addresses.ts';
 import { messageOf } from '../../base/errors.ts';
 import { Wire } from './wire.ts';
 
@@ -21,6 +22,8 @@ export interface DialPlan {
   /** An IP address, a name, or `unix://<path>`. */
   address: string;
   port: number;
+  /** CIDRs that a name must not resolve to. */
+  barredRanges: readonly string[];
   localAddress: string | undefined;
   /** Covers the handshake too. 0 means none. */
   timeoutMs: number;
@@ -38,12 +41,13 @@ export interface Dialled {
   identity: string;
 }
 
-function open({ address, port, localAddress, keepAliveMs }: DialPlan): Socket {
+function open({ address, port, barredRanges, localAddress, keepAliveMs }: DialPlan): Socket {
   if (address.startsWith(UNIX_SCHEME)) {
     return connect({ path: address.slice(UNIX_SCHEME.length).replace(/^@/, '\0'), allowHalfOpen: true });
   }
   const keepAlive = { keepAlive: keepAliveMs > 0, keepAliveInitialDelay: keepAliveMs };
-  return connect({ host: address, port, localAddress, allowHalfOpen: true, noDelay: true, ...keepAlive });
+  const lookup = barredRanges.length > 0 ? lookupOutside(barredRanges) : undefined;
+  return connect({ host: address, port, localAddress, lookup, allowHalfOpen: true, noDelay: true, ...keepAlive });
 }
 
 /**

@@ -90,11 +90,12 @@ export class Host extends Member {
 
   #dial(traffic: Traffic, originName: string, done: (result: Dialled | Error) => void): () => void {
     const { network, breaker } = this.#cluster;
-    const { address, port, sidecarPort, mtls } = this.endpoint;
+    const { address, port, sidecarPort, mtls, barredRanges } = this.endpoint;
     return dial(
       {
         address,
         port: sidecarPort || port,
+        barredRanges,
         localAddress: network.sourceAddress(address),
         timeoutMs: breaker.limits.connectTimeoutMs,
         keepAliveMs: breaker.limits.tcpKeepaliveMs,
