@@ -18,9 +18,12 @@ import { telemetrySpec } from './kinds/telemetry.ts';
 import { virtualServiceSpec } from './kinds/virtual-service.ts';
 import { workloadEntrySpec } from './kinds/workload-entry.ts';
 import type { Kind } from './resource.ts';
+import { anything } from './schema/fields.ts';
 
 /** The schema of `spec`, for each kind that has one. */
 export const SPECS = {
+  /** Only its labels are read. */
+  Namespace: anything,
   Service: serviceSpec,
   WorkloadEntry: workloadEntrySpec,
   ServiceEntry: serviceEntrySpec,
@@ -73,6 +76,7 @@ const peer = { ...api('deckhouse.io', 'v1alpha1'), scope: 'Cluster' } as const;
 const weft = api('weft.mesh', 'v1alpha1');
 
 export const KINDS: Record<Kind, KindInfo> = {
+  Namespace: { ...core, plural: 'namespaces', shortNames: ['ns'], scope: 'Cluster' },
   Service: { ...core, plural: 'services', shortNames: ['svc'] },
   ConfigMap: { ...core, plural: 'configmaps', shortNames: ['cm'] },
   Secret: { ...core, plural: 'secrets' },

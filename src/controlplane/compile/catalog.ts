@@ -3,6 +3,7 @@ import { identityKey } from '../../base/tracking.ts';
 import { Lookup } from '../store/table.ts';
 import { type Caller, egressOn, imports } from './caller.ts';
 import type { DefinedPort, Definition } from './definitions.ts';
+import { cappedAudience } from './entry-visibility.ts';
 import { audienceOf, groupBy, reaches, uniqueBy } from './matching.ts';
 import type { Mesh } from './mesh.ts';
 
@@ -31,7 +32,11 @@ function definitionsWithAudience(mesh: Mesh, host: string): { definition: Defini
       .sort((a, b) => Number(isService(b)) - Number(isService(a)))
       .map((definition) => ({
         definition,
-        audience: audienceOf(definition.exportTo, fallback, definition.metadata.namespace),
+        audience: cappedAudience(
+          mesh,
+          definition,
+          audienceOf(definition.exportTo, fallback, definition.metadata.namespace),
+        ),
       }));
   });
 }

@@ -16,8 +16,6 @@ export interface MeshOptions {
   readonly sessionKey: Buffer;
 }
 
-const NO_CONFIG: MeshConfig = {};
-
 /** What every part of the compiler works from. All reads through it are tracked. */
 export class Mesh {
   readonly store: Store;
@@ -43,7 +41,7 @@ export class Mesh {
   }
 
   get config(): MeshConfig {
-    return this.store.find('ConfigMap', MESH_CONFIG_MAP.namespace, MESH_CONFIG_MAP.name)?.mesh ?? NO_CONFIG;
+    return this.store.config;
   }
 
   get rootNamespace(): string {

@@ -2,6 +2,7 @@ import { TlsOrigination } from '#proto/upstream';
 import type { ClientTlsSettings } from '../../resources/schema/tls.ts';
 import type { TrafficRule } from './host-rules.ts';
 import type { Mesh } from './mesh.ts';
+import { tlsDefaultsOf } from './tls-defaults.ts';
 
 type Credentials = Partial<
   Pick<TlsOrigination, 'caCertificates' | 'caCrl' | 'clientCertificate' | 'privateKey' | 'unavailable'>
@@ -66,6 +67,7 @@ export function tlsOriginationOf(
 ): TlsOrigination | undefined {
   if (tls.mode !== 'SIMPLE' && tls.mode !== 'MUTUAL') return undefined;
   return TlsOrigination.create({
+    ...tlsDefaultsOf(mesh),
     sni: tls.sni,
     subjectAltNames: tls.subjectAltNames?.length ? tls.subjectAltNames : serviceNames,
     insecureSkipVerify: tls.insecureSkipVerify,

@@ -67,7 +67,7 @@ function webhookHosts({ revision, namespace, dnsDomain, address }: ClusterContro
 
 export async function startClusterControlPlane(options: ClusterControlPlaneOptions): Promise<Closable> {
   const { client, address, namespace, revision, trustDomain, dnsDomain, dashboard, log } = options;
-  const store = new Store({ local: false });
+  const store = new Store({ local: false, systemNamespace: namespace });
   const source = new KubernetesSource(client, store.addSource(), namespace, log);
   const gatewaySource = store.addSource();
   const ca = await ClusterCa.open(options);

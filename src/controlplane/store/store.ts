@@ -1,4 +1,7 @@
+import { MESH_NAMESPACE } from '../../kube/installation.ts';
+import { MESH_CONFIG_MAP, type MeshConfig } from '../../resources/kinds/mesh-config.ts';
 import { type Resource, resourceId } from '../../resources/resource.ts';
+import { DISCOVERED_KINDS, selectsNamespace } from './namespaces.ts';
 import type { RemoteService, TrustedPeer } from './peers.ts';
 import { Table } from './table.ts';
 import { type EndpointSlice, type Workload, workloadOfEntry } from './workload.ts';
@@ -22,21 +25,31 @@ export interface Source {
 export interface StoreOptions {
   /** Whether this is a local mesh, which runs a sidecar for each WorkloadEntry on a loopback address. */
   readonly local: boolean;
+  /** The control plane's own. */
+  readonly systemNamespace?: string;
 }
+
+const NO_CONFIG: MeshConfig = {};
 
 /** Everything that the sources know, in a form that does not show where it came from. */
 export class Store {
   /** Pods and WorkloadEntries alike. */
   readonly workloads = new Table<Workload>();
   readonly local: boolean;
+  readonly #systemNamespace: string;
   readonly #tables = new Map<RecordKind, Table<StoreRecord>>();
   /** Where two have the same id, the source that was added first wins. */
   readonly #parts: Map<string, StoreRecord>[] = [];
   readonly #unsynced = new Set<object>();
   readonly #listeners = new Set<() => void>();
 
-  constructor({ local }: StoreOptions) {
+  constructor({ local, systemNamespace = MESH_NAMESPACE }: StoreOptions) {
     this.local = local;
+    this.#systemNamespace = systemNamespace;
+  }
+
+  get config(): MeshConfig {
+    return this.find('ConfigMap', MESH_CONFIG_MAP.namespace, MESH_CONFIG_MAP.name)?.mesh ?? NO_CONFIG;
   }
 
   /** Whether every source has delivered its first full content. */
@@ -116,11 +129,30 @@ export class Store {
       touched.set(id, record.kind);
       part.set(id, record);
     }
-    return [...touched].filter(([id, kind]) => this.#publish(id, kind)).length > 0;
+    const before = this.config;
+    const published = [...touched].filter(([id, kind]) => this.#publish(id, kind));
+    const movesScope = this.config !== before || published.some(([, kind]) => kind === 'Namespace');
+    if (movesScope && (before.discoverySelectors ?? this.config.discoverySelectors)) this.#rediscover();
+    return published.length > 0;
+  }
+
+  #rediscover(): void {
+    for (const part of this.#parts) {
+      for (const [id, { kind }] of part) if (DISCOVERED_KINDS.has(kind)) this.#publish(id, kind);
+    }
+  }
+
+  #isDiscovered({ kind, metadata: { namespace } }: StoreRecord): boolean {
+    if (!DISCOVERED_KINDS.has(kind)) return true;
+    const { discoverySelectors = [], rootNamespace } = this.config;
+    const always = [this.#systemNamespace, MESH_CONFIG_MAP.namespace, rootNamespace];
+    if (discoverySelectors.length === 0 || always.includes(namespace)) return true;
+    return discoverySelectors.some((selector) => selectsNamespace(this, selector, namespace));
   }
 
   #publish(id: string, kind: RecordKind): boolean {
-    const record = this.#parts.find((part) => part.has(id))?.get(id);
+    const given = this.#parts.find((part) => part.has(id))?.get(id);
+    const record = given && this.#isDiscovered(given) ? given : undefined;
     if (!this.#table(kind).put(id, record)) return false;
     if (record?.kind === 'Pod') this.workloads.put(id, record);
     else if (record?.kind === 'WorkloadEntry')

@@ -1,6 +1,7 @@
 import { constants, createHash } from 'node:crypto';
 import type { SecureVersion, TlsOptions } from 'node:tls';
 import type { ServerTls } from '#proto/gateway';
+import { curveList } from '../../proxy/transport/curves.ts';
 
 const TLS13_CIPHERS = 'TLS_AES_128_GCM_SHA256:TLS_AES_256_GCM_SHA384:TLS_CHACHA20_POLY1305_SHA256';
 const MODERN_CIPHERS = 'ECDHE+AES128+AESGCM:ECDHE+AESGCM:ECDHE+CHACHA20';
@@ -17,20 +18,22 @@ export class TlsSettings {
   readonly protocolKey: string;
 
   constructor(config: ServerTls) {
-    const { client, minVersion, maxVersion, ciphers, preferServerCiphers, disableHttp2 } = (this.config = config);
+    const { client, minVersion, maxVersion, ciphers, curves, preferServerCiphers, disableHttp2 } = (this.config =
+      config);
     this.clientKey = client ? digestOf(client) : '';
-    this.protocolKey = digestOf([minVersion, maxVersion, ciphers, preferServerCiphers, disableHttp2]);
+    this.protocolKey = digestOf([minVersion, maxVersion, ciphers, curves, preferServerCiphers, disableHttp2]);
   }
 
   /** Node refuses those that it cannot use. */
   get options(): TlsOptions {
-    const { client, minVersion, maxVersion, ciphers, preferServerCiphers, disableHttp2 } = this.config;
+    const { client, minVersion, maxVersion, ciphers, curves, preferServerCiphers, disableHttp2 } = this.config;
     // OpenSSL 3 speaks the old versions only at its lowest security level.
     const level = minVersion === 'TLSv1' || minVersion === 'TLSv1.1' ? ':@SECLEVEL=0' : '';
     return {
       minVersion: (minVersion || 'TLSv1.2') as SecureVersion,
       maxVersion: (maxVersion || 'TLSv1.3') as SecureVersion,
       ciphers: `${TLS13_CIPHERS}:${ciphers || MODERN_CIPHERS}${level}`,
+      ecdhCurve: curveList(curves),
       honorCipherOrder: preferServerCiphers,
       ALPNProtocols: disableHttp2 ? HTTP1_ALPN : ['h2', ...HTTP1_ALPN],
       ...(client && {

@@ -1,8 +1,16 @@
 // TLS towards servers outside the mesh, as a DestinationRule's SIMPLE and MUTUAL modes ask for it.
 import { readFileSync } from 'node:fs';
 import { isIP } from 'node:net';
-import { type SecureContext, type TLSSocket, checkServerIdentity, connect, createSecureContext } from 'node:tls';
+import {
+  type SecureContext,
+  type SecureContextOptions,
+  type TLSSocket,
+  checkServerIdentity,
+  connect,
+  createSecureContext,
+} from 'node:tls';
 import type { TlsOrigination } from '#proto/upstream';
+import { curveList } from './curves.ts';
 import type { Handshake } from './dial.ts';
 import type { Traffic } from './mesh-tls.ts';
 
@@ -60,6 +68,15 @@ export class OriginTls {
     };
   }
 
+  #protocol(): SecureContextOptions {
+    const { minVersion, ciphers, curves } = this.#config;
+    return {
+      minVersion: minVersion === 'TLSv1.3' ? minVersion : 'TLSv1.2',
+      ciphers: ciphers || undefined,
+      ecdhCurve: curveList(curves),
+    };
+  }
+
   #currentContext(): SecureContext {
     if (this.#context && performance.now() - this.#loadedAt < RELOAD_MS) return this.#context;
     const { unavailable, caCertificates, caCrl, clientCertificate, privateKey } = this.#config;
@@ -67,7 +84,7 @@ export class OriginTls {
     const [ca, crl, cert, key] = [caCertificates, caCrl, clientCertificate, privateKey].map(pem);
     // Node would read an empty file as "trust the system's roots".
     if (ca?.includes('-----BEGIN') === false) throw new Error(`${caCertificates} holds no certificate`);
-    this.#context = createSecureContext({ ca, crl, cert, key, minVersion: 'TLSv1.2' });
+    this.#context = createSecureContext({ ca, crl, cert, key, ...this.#protocol() });
     this.#loadedAt = performance.now();
     return this.#context;
   }

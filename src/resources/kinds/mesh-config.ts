@@ -64,6 +64,13 @@ const tlsConfig = fields({
   cipherSuites: strings,
 });
 
+const visibility = z.enum(['VISIBILITY_UNSPECIFIED', 'NONE', 'NAMESPACE', 'PUBLIC']);
+const serviceEntryVisibility = fields({
+  defaultVisibility: visibility,
+  applyToSidecars: flag,
+  policies: z.array(fields({ visibility, matchingRules: z.array(fields({ namespaceSelector: labelSelector })) })),
+});
+
 export const meshConfig = fields({
   rootNamespace: textOrEmpty(shortName),
   trustDomain: marked(text(trustDomain), {
@@ -107,7 +114,11 @@ export const meshConfig = fields({
   accessLogFormat: unsupported(string, FIXED_LOG_FORMAT),
   accessLogEncoding: unsupportedValues(z.enum(['TEXT', 'JSON']), ['TEXT'], FIXED_LOG_FORMAT),
   defaultConfig: proxyConfig,
-  discoverySelectors: unsupported(z.array(labelSelector), 'every namespace is watched'),
+  discoverySelectors: different(
+    z.array(labelSelector),
+    "other namespaces' services, routes and Ingresses are left out, but their sidecars keep their identities and security policies",
+  ),
+  serviceEntryVisibility: different(serviceEntryVisibility, 'it needs `applyToSidecars`, as there is no ambient mode'),
   meshMTLS: tlsConfig.extend(
     fields({
       ecdhCurves: unsupported(strings, 'Istio does not support it between proxies either'),
@@ -115,13 +126,13 @@ export const meshConfig = fields({
     }).shape,
   ),
   oidcProvider: different(oidcProvider, "it is Weft's own, for [single sign-on](single-sign-on.md)"),
-  tlsDefaults: unsupported(tlsConfig),
+  tlsDefaults: different(tlsConfig, 'it also holds for Ingresses, but not for requests to an `auth-url`'),
   ...ignored('proxyListenPort', 'proxyInboundListenPort', 'proxyHttpPort', 'hboneIdleTimeout', 'dnsRefreshRate'),
   ...ignored('protocolDetectionTimeout', 'ingressClass', 'ingressService', 'ingressControllerMode', 'ingressSelector'),
   ...ignored('enableEnvoyAccessLogService', 'disableEnvoyListenerLog', 'inboundTrafficPolicy', 'configSources', 'ca'),
   ...ignored('caCertificates', 'inboundClusterStatName', 'outboundClusterStatName', 'certificates', 'serviceSettings'),
   ...ignored('serviceScopeConfigs', 'enablePrometheusMerge', 'verifyCertificateAtClient', 'defaultTrafficPolicy'),
-  ...ignored('serviceEntryVisibility', 'defaultInboundHttpRetryPolicy'),
+  ...ignored('defaultInboundHttpRetryPolicy'),
 });
 
 export type MeshConfig = z.infer<typeof meshConfig>;

@@ -8,6 +8,7 @@ import { followAliases, referredService } from '../catalog.ts';
 import { qualifyHost } from '../matching.ts';
 import type { Mesh } from '../mesh.ts';
 import { sessionScopeOf } from '../sessions.ts';
+import { tlsDefaultsOf } from '../tls-defaults.ts';
 import type { IngressClass } from './identity.ts';
 import type { Member, Rule } from './member.ts';
 import { certificateIn, secretData, secretName, trustIn } from './secrets.ts';
@@ -95,6 +96,7 @@ function tlsOf(mesh: Mesh, { settings, namespace }: Member, { host }: Destinatio
   const verifies = settings['proxy-ssl-verify'] === 'on';
   const isUsable = secret === undefined || (verifies ? caCertificates !== undefined : data !== undefined);
   return TlsOrigination.create({
+    ...tlsDefaultsOf(mesh),
     sni: settings['proxy-ssl-name'] ?? host,
     insecureSkipVerify: !verifies,
     caCertificates,

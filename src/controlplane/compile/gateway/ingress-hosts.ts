@@ -116,7 +116,7 @@ function realHost(scope: Scope, host: string): VirtualHost | undefined {
     const tuned = mains.find(({ given }) => given['ssl-ciphers'] ?? given['ssl-prefer-server-ciphers'] !== undefined);
     return {
       ...VirtualHost.create({ name: host, ingress: true }),
-      tls: serverTlsOf((tuned ?? owner).settings, certificates, client),
+      tls: serverTlsOf(mesh, (tuned ?? owner).settings, certificates, client),
       routes: allRoutes(hostScope, rules, rulesIn(members.filter((member) => !isMain(member))), locations),
       locations,
       authenticator: claim && authenticatorOf(scope, claim),
@@ -162,7 +162,11 @@ function derivedHost(scope: Scope, name: string): VirtualHost | undefined {
   const twin = hostsOf(redirecting.ingress).find((host) => otherWwwName(host) === name);
   const action = redirectTo(`$scheme://${twin}$request_uri`, owner.settings['http-redirect-code']);
   const routes = [{ ...HttpRoute.create({ source: resourceId(redirecting.ingress) }), action }];
-  return { ...VirtualHost.create({ name, ingress: true }), tls: serverTlsOf(owner.settings, certificates), routes };
+  return {
+    ...VirtualHost.create({ name, ingress: true }),
+    tls: serverTlsOf(mesh, owner.settings, certificates),
+    routes,
+  };
 }
 
 /** Without its table. A host of a rule wins over an alias of that name. */

@@ -3,6 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { ClientCertificateMode, ClientValidation, ServerTls } from '#proto/gateway';
 import type { Settings } from '../../../resources/ingress/settings.ts';
 import type { Mesh } from '../mesh.ts';
+import { tlsDefaultsOf } from '../tls-defaults.ts';
 import { ANY_HOST } from './identity.ts';
 import type { Member } from './member.ts';
 import { certifies, secretData, secretName, trustIn } from './secrets.ts';
@@ -13,13 +14,21 @@ const MODES = {
   optional_no_ca: ClientCertificateMode.OPTIONAL_NO_CA,
 };
 
-export function serverTlsOf(settings: Settings, certificates: string[], client?: ClientValidation): ServerTls {
+export function serverTlsOf(
+  mesh: Mesh,
+  settings: Settings,
+  certificates: string[],
+  client?: ClientValidation,
+): ServerTls {
   const versions = settings['ssl-protocols'].toSorted();
+  const defaults = tlsDefaultsOf(mesh);
   return ServerTls.create({
     certificates,
-    minVersion: versions[0],
+    // The higher of the two.
+    minVersion: [versions[0] ?? '', defaults.minVersion].sort().at(-1),
     maxVersion: versions.at(-1),
-    ciphers: settings['ssl-ciphers'],
+    ciphers: settings['ssl-ciphers'] ?? defaults.ciphers,
+    curves: defaults.curves,
     preferServerCiphers: settings['ssl-prefer-server-ciphers'],
     disableHttp2: !settings['use-http2'],
     client,

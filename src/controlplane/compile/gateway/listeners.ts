@@ -35,7 +35,7 @@ export function ingressListeners({ mesh, owner }: Scope, { labels, ports: { http
   const standsIn = labels[FAILOVER_LABEL] === 'standby';
   const on = (port: number | undefined, rest: Partial<Listener>): Listener[] =>
     port === undefined ? [] : [Listener.create({ port, table: tableOf(port), standsIn, ...edgeOf(owner), ...rest })];
-  const defaultTls = serverTlsOf(settings, defaultCertificateOf(mesh, settings));
+  const defaultTls = serverTlsOf(mesh, settings, defaultCertificateOf(mesh, settings));
   return [...on(http, { publicPort: 80 }), ...on(https, { publicPort: 443, kind: ListenerKind.TLS, defaultTls })];
 }
 

@@ -10,6 +10,7 @@ import type { Workload } from '../../store/workload.ts';
 import { audienceOf, reaches, selects } from '../matching.ts';
 import { servedPorts } from '../members.ts';
 import type { Mesh } from '../mesh.ts';
+import { tlsDefaultsOf } from '../tls-defaults.ts';
 import { isTrusted } from './identity.ts';
 import { secretData, secretName, trustIn } from './secrets.ts';
 
@@ -132,11 +133,13 @@ export function tlsOfServer(mesh: Mesh, workload: Workload, server: Server): Ser
     spkiDigests: tls.verifyCertificateSpki,
     certificateDigests: tls.verifyCertificateHash?.map((digest) => digest.replaceAll(':', '').toLowerCase()),
   });
+  const defaults = tlsDefaultsOf(mesh);
   return ServerTls.create({
     certificates: keys,
-    minVersion: VERSIONS[tls.minProtocolVersion ?? 'TLS_AUTO'],
+    minVersion: VERSIONS[tls.minProtocolVersion ?? 'TLS_AUTO'] || defaults.minVersion,
     maxVersion: VERSIONS[tls.maxProtocolVersion ?? 'TLS_AUTO'],
-    ciphers: tls.cipherSuites?.join(':'),
+    ciphers: tls.cipherSuites?.join(':') || defaults.ciphers,
+    curves: defaults.curves,
     preferServerCiphers: true,
     client: tls.mode === 'SIMPLE' ? undefined : client,
   });

@@ -70,11 +70,19 @@ function forTokens(object: RawResource): StandIn {
   return strict(object, { jwtRules: closed }, "its issuers' tokens are refused");
 }
 
+/** In place of a block that restricts access, and is not valid. */
+const CLOSED_SETTINGS = [
+  'outboundTrafficPolicy: {mode: REGISTRY_ONLY}',
+  'discoverySelectors: [{matchExpressions: [{key: kubernetes.io/metadata.name, operator: DoesNotExist}]}]',
+  'serviceEntryVisibility: {applyToSidecars: true, defaultVisibility: NAMESPACE}',
+  'tlsDefaults: {minProtocolVersion: TLSV1_3}',
+];
+
 /** The settings are many in one, so each top-level block that is valid by itself still counts. */
 function forMeshConfig(object: RawResource): StandIn {
   const withText = (text: string): Resource | undefined => variant(object, { data: { [MESH_CONFIG_MAP.key]: text } });
   const kept = (object.data?.[MESH_CONFIG_MAP.key] ?? '').split(/^(?=\w)/m).reduce((text, block) => {
-    const closed = /^outboundTrafficPolicy/.test(block) ? 'outboundTrafficPolicy: {mode: REGISTRY_ONLY}' : '';
+    const closed = CLOSED_SETTINGS.find((setting) => block.startsWith(setting.slice(0, setting.indexOf(':')))) ?? '';
     return [block, closed].map((each) => `${text}${each}\n`).find(withText) ?? text;
   }, '');
   return { resource: withText(kept), effect: 'Only the settings that are valid apply.' };
