@@ -10,15 +10,16 @@ import path from 'node:path';
 import { createInterface } from 'node:readline';
 import { text } from 'node:stream/consumers';
 import { type TestContext, test } from 'node:test';
-import { SignJWT } from 'jose';
+import { decodeJwt, SignJWT } from 'jose';
 import { Registry } from 'prom-client';
+import { rangesBarredToPeers } from '../../src/base/barred-addresses.ts';
 import { createLogger } from '../../src/base/log.ts';
 import { CertificateAuthority } from '../../src/controlplane/ca/authority.ts';
 import { assignedAddress } from '../../src/controlplane/compile/assigned-addresses.ts';
 import { Compiler } from '../../src/controlplane/compile/compiler.ts';
 import { mayBePeerAddress } from '../../src/controlplane/federation/documents.ts';
 import { Federation } from '../../src/controlplane/federation/federation.ts';
-import { newIdentity, publicKeyText, readIdentity } from '../../src/controlplane/federation/identity.ts';
+import { newIdentity, publicKeyText, readIdentity, signToken } from '../../src/controlplane/federation/identity.ts';
 import { localHosting } from '../../src/controlplane/federation/local.ts';
 import { Store } from '../../src/controlplane/store/store.ts';
 import { createRoot, Issuer } from '../../src/pki/issuer.ts';
@@ -164,6 +165,39 @@ test("private metadata needs a peer's token, and lists the named ports of labell
   assert.equal((await ours.get('/metadata/private/federation.json')).status, 401);
   const apiToken = await tokenOf(peer.identity, { aud: ours.uuid, scope: 'api' });
   assert.equal((await ours.get('/api/v1/pods', apiToken)).status, 401);
+});
+
+test("a peer that announces another's UUID gets no token that is good there", async (t) => {
+  const [peer, state] = [await startPeer(t), stateDirectory(t)];
+  const sender = localHosting(state, '127.0.0.1', log).identity;
+  // The third mesh knows the sender, here as west.test.
+  const front = await startPeer(t);
+  Object.assign(front.documents.public, { clusterUUID: sender.uuid, authnKeyPub: publicKeyText(sender) });
+  const third = await startOurs(t, [front.federation]);
+  await third.until('established');
+
+  let captured = '';
+  peer.server.on('request', ({ headers }) => (captured = headers.authorization?.slice('Bearer '.length) ?? captured));
+  Object.assign(peer.documents.public, { clusterUUID: third.uuid });
+  await (await startOurs(t, [peer.federation], state)).until('established');
+  const statusWith = async (token: string) => (await third.get('/metadata/private/federation.json', token)).status;
+  assert.equal(decodeJwt(captured).aud, third.uuid);
+  assert.equal(await statusWith(captured), 401);
+  const meant = await signToken(sender, { uuid: third.uuid, trustDomain: 'east.test' }, 'private-federation');
+  assert.equal(await statusWith(meant), 200);
+});
+
+test("a peer's gateway that is given by name comes with the addresses that it must not resolve to", async (t) => {
+  const peer = await startPeer(t);
+  const ingressGateways = ['127.0.0.9', 'gateway.west.test'].map((address) => ({ address, port: 15443 }));
+  Object.assign(peer.documents.private, { ingressGateways });
+  const ours = await startOurs(t, [peer.federation]);
+  await ours.until('established');
+  const [{ endpoints }] = ours.resolve(`service/${CATALOG}`).clusters;
+  assert.deepEqual(
+    endpoints.map(({ barredRanges }) => barredRanges),
+    [[], rangesBarredToPeers(true)],
+  );
 });
 
 test('a peer gets trust for its own domain, and names nothing outside it', async (t) => {

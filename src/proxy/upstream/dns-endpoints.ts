@@ -20,9 +20,13 @@ export class DnsEndpoints {
     this.#onChange = onChange;
   }
 
-  /** A name that has no answer yet stands for itself, and is resolved by each connection. */
+  /**
+   * A name that has no answer yet stands for itself, and is resolved by each connection. So does a peer's, whose answers
+   * are checked there.
+   */
   expand(endpoints: Endpoint[], firstOnly: boolean): Endpoint[] {
     return endpoints.flatMap((endpoint) => {
+      if (endpoint.barredRanges.length > 0) return endpoint;
       const addresses = this.#addresses.get(endpoint.address) ?? [endpoint.address];
       return (firstOnly ? addresses.slice(0, 1) : addresses).map((address) => ({ ...endpoint, address }));
     });
