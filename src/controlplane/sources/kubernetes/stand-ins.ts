@@ -70,10 +70,12 @@ function forTokens(object: RawResource): StandIn {
   return strict(object, { jwtRules: closed }, "its issuers' tokens are refused");
 }
 
-/** In place of a block that restricts access, and is not valid. */
+/**
+ * In place of a block that restricts access, and is not valid. `discoverySelectors` has none: with no Service known,
+ * calls to all of them would pass through without mTLS.
+ */
 const CLOSED_SETTINGS = [
   'outboundTrafficPolicy: {mode: REGISTRY_ONLY}',
-  'discoverySelectors: [{matchExpressions: [{key: kubernetes.io/metadata.name, operator: DoesNotExist}]}]',
   'serviceEntryVisibility: {applyToSidecars: true, defaultVisibility: NAMESPACE}',
   'tlsDefaults: {minProtocolVersion: TLSV1_3}',
 ];
