@@ -11236,12 +11236,6 @@ rules:
       - list
       - watch
   - apiGroups:
-      - ""
-    resources:
-      - secrets
-    verbs:
-      - get
-  - apiGroups:
       - discovery.k8s.io
     resources:
       - endpointslices

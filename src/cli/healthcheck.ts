@@ -37,7 +37,15 @@ async function run(flags: Flags): Promise<void> {
   // Pods without a sidecar are probed meanwhile.
   void certificates.start().then(() => followMesh(certificates, log));
   const identity = () => ({ ...certificates.current, roots: certificates.roots.trusted() });
-  const agent = new Agent({ client, node, self: { name, namespace }, identity, captureOf, log });
+  const agent = new Agent({
+    client,
+    node,
+    self: { name, namespace },
+    identity,
+    controlPlane: () => certificates.target(),
+    captureOf,
+    log,
+  });
   log.info({ node }, 'probing');
   await stopping;
   agent.close();

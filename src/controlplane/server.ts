@@ -1,5 +1,6 @@
 // The control plane, assembled. Where its resources, its CA and its tokens come from is the caller's business.
 import os from 'node:os';
+import { ProbeSecretServiceService } from '#proto/healthcheck';
 import { IdentityServiceService } from '#proto/identity';
 import { ReportServiceService } from '#proto/telemetry';
 import type { Logger } from '../base/log.ts';
@@ -18,6 +19,7 @@ import { Federation } from './federation/federation.ts';
 import type { Hosting } from './federation/hosting.ts';
 import type { RootsAnswer } from './federation/root-inquiry.ts';
 import { callerOf, type GrpcServerOptions, startGrpcServer } from './grpc-server.ts';
+import { probeSecretService, type ReadSecret } from './probe-secrets.ts';
 import { ReportServer } from './reports/server.ts';
 import type { CaStore } from './rotation/ca-store.ts';
 import { type CensusParts, replicasOf } from './rotation/census.ts';
@@ -44,6 +46,8 @@ export interface ControlPlaneOptions extends Pick<CensusParts, 'unpublished'> {
   hosting?: Hosting;
   /** For a store that does not have its resources yet. */
   resourcesRead?: Promise<void>;
+  /** For the health-check agents, in Kubernetes. */
+  readSecret?: ReadSecret;
   dashboard: Dashboard;
   log: Logger;
 }
@@ -98,6 +102,10 @@ export async function startControlPlane(options: ControlPlaneOptions): Promise<C
       [DISCOVERY_SERVICE, discovery.handlers],
       [ReportServiceService, reports.handlers],
     ];
+    if (options.readSecret) {
+      const secrets = probeSecretService(compiler.mesh, options.readSecret, (call) => callerOf(call, trustDomain));
+      services.push([ProbeSecretServiceService, secrets]);
+    }
     parts.push(await startGrpcServer({ address, port: PORTS.controlPlane, authority, services, log }));
     parts.push(...(await federation.serve()));
     const replica = { name, rotator, federation, authority, compiler, discovery, reports, watchAges };

@@ -106,8 +106,6 @@ export function clusterRules(
 export function agentRules({ group, plural }: { group: string; plural: string }): PolicyRule[] {
   return [
     rule('', ['nodes', 'pods', 'services'], WATCH),
-    // By name, once a probe names it. RBAC cannot know those names beforehand.
-    rule('', ['secrets'], ['get']),
     rule('discovery.k8s.io', ['endpointslices'], [...WATCH, 'create', 'update', 'delete']),
     rule(group, [plural], WATCH),
     rule(group, [`${plural}/status`], ['patch']),

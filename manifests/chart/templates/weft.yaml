@@ -651,12 +651,6 @@ rules:
       - "list"
       - "watch"
   - apiGroups:
-      - ""
-    resources:
-      - "secrets"
-    verbs:
-      - "get"
-  - apiGroups:
       - "discovery.k8s.io"
     resources:
       - "endpointslices"

@@ -15,6 +15,17 @@ export const isAgent = ({ systemNamespace }: Mesh, { metadata, serviceAccount, n
 const agentsByNode = (mesh: Mesh): Lookup<Workload> =>
   new Lookup(mesh.store.workloads, (workload) => (workload.node && isAgent(mesh, workload) ? [workload.node] : []));
 
+/** Whether `caller` is an agent, and a probe of a pod on its node names the Secret. */
+export function needsSecret(mesh: Mesh, caller: Workload, secret: { namespace: string; name: string }): boolean {
+  if (!isAgent(mesh, caller)) return false;
+  const pods = mesh.store.workloads.inNamespace(secret.namespace).filter(({ node }) => node === caller.node);
+  return mesh.store
+    .table('ServiceWithHealthchecks')
+    .inNamespace(secret.namespace)
+    .filter(({ spec }) => probesOf(spec).some(({ postgreSQL }) => postgreSQL?.authSecretName === secret.name))
+    .some(({ spec }) => pods.some(({ labels }) => selects(spec.selector, labels)));
+}
+
 export function compileProbeAccess(mesh: Mesh, { metadata, labels, node }: Workload): ProbeAccess | undefined {
   if (!node) return undefined;
   const ports = mesh.store

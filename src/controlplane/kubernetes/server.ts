@@ -5,7 +5,9 @@ import type { Logger } from '../../base/log.ts';
 import type { KubeClient } from '../../kube/client.ts';
 import { controlPlaneService, SHARED, SHUTDOWN_DELAY_MS } from '../../kube/installation.ts';
 import { Leader } from '../../kube/leader.ts';
+import { API, type KubeObject, named } from '../../kube/objects.ts';
 import type { AnyWatch } from '../../kube/watch.ts';
+import type { SecretContent } from '../../resources/kinds/secret.ts';
 import type { Problem } from '../../resources/problem.ts';
 import type { Dashboard } from '../admin/server.ts';
 import { ClusterCa } from '../ca/cluster-ca.ts';
@@ -95,6 +97,8 @@ export async function startClusterControlPlane(options: ClusterControlPlaneOptio
     systemNamespace: namespace,
     resourcesRead: source.whenReleased,
     authenticator: podAuthenticator(client, source.endpoints.pods, trustDomain),
+    readSecret: async ({ name, namespace }) =>
+      (await client.list<KubeObject & Partial<SecretContent>>(API.Secret, named(name, namespace)))[0],
     watchAges: () => agesOf(watching.flatMap(({ watches }) => watches)),
     isReady: () => !stopping && bundles.published,
   });

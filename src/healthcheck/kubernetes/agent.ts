@@ -14,7 +14,7 @@ import type { Service } from './child-service.ts';
 import * as objects from './objects.ts';
 import { type AgentIdentity, PodDialler } from './pod-dialler.ts';
 import { type Capture, type LocalPod, type RawPod, readLocalPod } from './pods.ts';
-import { secretReader } from './secrets.ts';
+import { type ControlPlaneTarget, secretReader } from './secrets.ts';
 import { type Child, isSameSlice, shortNodeName, slicesOf } from './slices.ts';
 import { timestamp } from './status.ts';
 
@@ -26,6 +26,7 @@ export interface AgentOptions<Pod extends RawPod> {
   /** The agent's own pod. */
   self: { name: string; namespace: string };
   identity: () => AgentIdentity;
+  controlPlane: ControlPlaneTarget;
   /** Nothing for a pod without a sidecar. */
   captureOf: (pod: Pod) => Capture | undefined;
   log: Logger;
@@ -57,7 +58,7 @@ export class Agent<Pod extends RawPod> {
     this.#options = options;
     this.#writers = [new Reconciler(() => this.#writeSlices(), log), new Reconciler(() => this.#writeStatuses(), log)];
     const watching = { client, log, onChange: () => this.#writers.forEach((writer) => writer.request()) };
-    this.#prober = new Prober(secretReader(client), watching.onChange, log);
+    this.#prober = new Prober(secretReader(options.controlPlane), watching.onChange, log);
     this.#dialler = new PodDialler(options.identity);
     this.#checked = objects.watchChecked(watching);
     this.#slices = objects.watchSlices(watching, shortNodeName(node));

@@ -1,5 +1,6 @@
 // A PostgreSQL probe's Secret. No message here quotes any of its values.
 import type { SecretContent } from '../../resources/kinds/secret.ts';
+import type { PROBE_SECRET_KEYS } from '../../resources/kinds/service-with-healthchecks.ts';
 import { either } from '../../resources/schema/rules.ts';
 
 const SECRET_TYPES = ['network.deckhouse.io/postgresql-credentials', 'Opaque'];
@@ -25,7 +26,7 @@ export function readCredentials(name: string, secret: SecretContent | undefined)
   if (!secret) throw new Error(`the Secret ${name} does not exist`);
   if (!SECRET_TYPES.includes(secret.type || 'Opaque'))
     throw new Error(`the type of the Secret ${name} must be ${either(SECRET_TYPES)}`);
-  const value = (key: string): string | undefined =>
+  const value = (key: (typeof PROBE_SECRET_KEYS)[number]): string | undefined =>
     Buffer.from(secret.data[key] ?? '', 'base64').toString() || undefined;
   const tlsMode = TLS_MODES.find((mode) => mode === (value('tlsMode')?.trim() ?? TLS_MODES[0]));
   if (!tlsMode) throw new Error(`tlsMode in the Secret ${name} must be ${either(TLS_MODES)}`);

@@ -13,6 +13,9 @@ const MAX_PROBES = 32;
 const MAX_HEADERS = 64;
 const BLOCKS = { TCP: 'tcp', HTTP: 'http', PostgreSQL: 'postgreSQL' } as const;
 
+/** What a PostgreSQL probe reads of its Secret. */
+export const PROBE_SECRET_KEYS = ['user', 'password', 'tlsMode', 'clientCert', 'clientKey', 'caCert'] as const;
+
 const seconds = count.max(MAX_SECONDS);
 const printable = (what: string) => expecting(`${what} (printable ASCII without spaces)`, (t) => /^[!-~]*$/.test(t));
 const headerValue = (value: string): string | undefined =>
