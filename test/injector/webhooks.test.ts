@@ -10,6 +10,8 @@ import { selfSigned } from '../support/self-signed.ts';
 import { needs } from '../support/tools.ts';
 import { applyPatch, injected, podOf, SETTINGS } from './pods.ts';
 
+const HOOK_KEY = /(?<=")[0-9a-f]{32}(?=")/g;
+
 const reviewOf = (object, request = {}) => ({
   apiVersion: 'admission.k8s.io/v1',
   kind: 'AdmissionReview',
@@ -35,7 +37,8 @@ test('a new pod is patched, with its warnings, or refused with the cause', () =>
   const { patch = '', ...response } = reviewInjection(reviewOf(pod), SETTINGS).response;
   const warnings = ['annotation sidecar.istio.io/agentLogLevel is not supported, and has no effect'];
   assert.deepEqual(response, { uid: 'u1', allowed: true, patchType: 'JSONPatch', warnings });
-  assert.deepEqual(applyPatch(pod, JSON.parse(atob(patch))), injected(pod));
+  const [key] = atob(patch).match(HOOK_KEY) ?? [];
+  assert.deepEqual(applyPatch(pod, JSON.parse(atob(patch))), injected(pod, { newHookKey: () => key }));
   for (const request of [{ operation: 'UPDATE' }, { namespace: 'kube-system' }]) {
     assert.deepEqual(reviewInjection(reviewOf(pod, request), SETTINGS).response, { uid: 'u1', allowed: true });
   }
@@ -129,10 +132,11 @@ test('the mirror of a static pod is left alone, since it may name no token and n
   assert.deepEqual(reviewInjection(reviewOf(mirror), SETTINGS).response, { uid: 'u1', allowed: true });
 });
 
-test('a dry run gets the same patch, and a reinvocation none', () => {
+test('a dry run gets the same patch but for its hook key, and a reinvocation none', () => {
   const answerTo = (pod, request = {}) => reviewInjection(reviewOf(pod, request), SETTINGS).response;
-  assert.deepEqual(answerTo(podOf(), { dryRun: true }), answerTo(podOf()));
-  assert.deepEqual(answerTo(injected(podOf())), { uid: 'u1', allowed: true });
+  const patchOf = (request) => atob(answerTo(podOf(), request).patch).replaceAll(HOOK_KEY, 'key');
+  assert.equal(patchOf({ dryRun: true }), patchOf({}));
+  assert.deepEqual(answerTo(injected(podOf(), { newHookKey: () => 'key' })), { uid: 'u1', allowed: true });
 });
 
 test('a warning has no control character, for which the API server would drop it', () => {
