@@ -11586,7 +11586,7 @@ webhooks:
         apiGroups:
           - weft.mesh
         apiVersions:
-          - "*"
+          - v1alpha1
         resources:
           - sessionpolicies
           - ratelimits
@@ -11596,7 +11596,7 @@ webhooks:
         apiGroups:
           - network.deckhouse.io
         apiVersions:
-          - "*"
+          - v1alpha1
         resources:
           - servicewithhealthchecks
       - operations:
@@ -11605,7 +11605,8 @@ webhooks:
         apiGroups:
           - deckhouse.io
         apiVersions:
-          - "*"
+          - v1alpha1
+          - v1
         resources:
           - istiofederations
           - istiomulticlusters
@@ -11617,7 +11618,9 @@ webhooks:
         apiGroups:
           - networking.istio.io
         apiVersions:
-          - "*"
+          - v1
+          - v1beta1
+          - v1alpha3
         resources:
           - workloadentries
           - serviceentries
@@ -11631,7 +11634,8 @@ webhooks:
         apiGroups:
           - security.istio.io
         apiVersions:
-          - "*"
+          - v1
+          - v1beta1
         resources:
           - authorizationpolicies
           - peerauthentications
@@ -11642,7 +11646,8 @@ webhooks:
         apiGroups:
           - telemetry.istio.io
         apiVersions:
-          - "*"
+          - v1
+          - v1alpha1
         resources:
           - telemetries
     namespaceSelector:
@@ -11670,7 +11675,7 @@ webhooks:
         apiGroups:
           - weft.mesh
         apiVersions:
-          - "*"
+          - v1alpha1
         resources:
           - sessionpolicies
           - ratelimits
@@ -11680,7 +11685,7 @@ webhooks:
         apiGroups:
           - network.deckhouse.io
         apiVersions:
-          - "*"
+          - v1alpha1
         resources:
           - servicewithhealthchecks
       - operations:
@@ -11689,7 +11694,8 @@ webhooks:
         apiGroups:
           - deckhouse.io
         apiVersions:
-          - "*"
+          - v1alpha1
+          - v1
         resources:
           - istiofederations
           - istiomulticlusters
@@ -11701,7 +11707,9 @@ webhooks:
         apiGroups:
           - networking.istio.io
         apiVersions:
-          - "*"
+          - v1
+          - v1beta1
+          - v1alpha3
         resources:
           - workloadentries
           - serviceentries
@@ -11715,7 +11723,8 @@ webhooks:
         apiGroups:
           - security.istio.io
         apiVersions:
-          - "*"
+          - v1
+          - v1beta1
         resources:
           - authorizationpolicies
           - peerauthentications
@@ -11726,7 +11735,8 @@ webhooks:
         apiGroups:
           - telemetry.istio.io
         apiVersions:
-          - "*"
+          - v1
+          - v1alpha1
         resources:
           - telemetries
     namespaceSelector:

@@ -47,12 +47,16 @@ const injectors = webhookSelectors(revision, true).map((selector) => {
 
 function rulesFor(wanted: (group: string) => boolean): object[] {
   const kinds = Object.values(KINDS).filter(({ custom, group }) => custom && wanted(group));
-  return [...new Set(kinds.map(({ group }) => group))].map((group) => ({
-    operations: WRITES,
-    apiGroups: [group],
-    apiVersions: ['*'],
-    resources: kinds.filter((kind) => kind.group === group).map(({ plural }) => plural),
-  }));
+  return [...new Set(kinds.map(({ group }) => group))].map((group) => {
+    const own = kinds.filter((kind) => kind.group === group);
+    return {
+      operations: WRITES,
+      apiGroups: [group],
+      // Where the CRD is another's and has more versions, the API server converts to one of these.
+      apiVersions: [...new Set(own.flatMap(({ versions }) => versions))],
+      resources: own.map(({ plural }) => plural),
+    };
+  });
 }
 
 const validator = (name: string, fields: object): object => ({

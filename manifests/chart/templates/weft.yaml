@@ -1014,7 +1014,7 @@ webhooks:
         apiGroups:
           - "weft.mesh"
         apiVersions:
-          - "*"
+          - "v1alpha1"
         resources:
           - "sessionpolicies"
           - "ratelimits"
@@ -1024,7 +1024,7 @@ webhooks:
         apiGroups:
           - "network.deckhouse.io"
         apiVersions:
-          - "*"
+          - "v1alpha1"
         resources:
           - "servicewithhealthchecks"
       - operations:
@@ -1033,7 +1033,8 @@ webhooks:
         apiGroups:
           - "deckhouse.io"
         apiVersions:
-          - "*"
+          - "v1alpha1"
+          - "v1"
         resources:
           - "istiofederations"
           - "istiomulticlusters"
@@ -1045,7 +1046,9 @@ webhooks:
         apiGroups:
           - "networking.istio.io"
         apiVersions:
-          - "*"
+          - "v1"
+          - "v1beta1"
+          - "v1alpha3"
         resources:
           - "workloadentries"
           - "serviceentries"
@@ -1059,7 +1062,8 @@ webhooks:
         apiGroups:
           - "security.istio.io"
         apiVersions:
-          - "*"
+          - "v1"
+          - "v1beta1"
         resources:
           - "authorizationpolicies"
           - "peerauthentications"
@@ -1070,7 +1074,8 @@ webhooks:
         apiGroups:
           - "telemetry.istio.io"
         apiVersions:
-          - "*"
+          - "v1"
+          - "v1alpha1"
         resources:
           - "telemetries"
     namespaceSelector:
@@ -1099,7 +1104,7 @@ webhooks:
         apiGroups:
           - "weft.mesh"
         apiVersions:
-          - "*"
+          - "v1alpha1"
         resources:
           - "sessionpolicies"
           - "ratelimits"
@@ -1109,7 +1114,7 @@ webhooks:
         apiGroups:
           - "network.deckhouse.io"
         apiVersions:
-          - "*"
+          - "v1alpha1"
         resources:
           - "servicewithhealthchecks"
       - operations:
@@ -1118,7 +1123,8 @@ webhooks:
         apiGroups:
           - "deckhouse.io"
         apiVersions:
-          - "*"
+          - "v1alpha1"
+          - "v1"
         resources:
           - "istiofederations"
           - "istiomulticlusters"
@@ -1131,7 +1137,9 @@ webhooks:
         apiGroups:
           - "networking.istio.io"
         apiVersions:
-          - "*"
+          - "v1"
+          - "v1beta1"
+          - "v1alpha3"
         resources:
           - "workloadentries"
           - "serviceentries"
@@ -1147,7 +1155,8 @@ webhooks:
         apiGroups:
           - "security.istio.io"
         apiVersions:
-          - "*"
+          - "v1"
+          - "v1beta1"
         resources:
           - "authorizationpolicies"
           - "peerauthentications"
@@ -1160,7 +1169,8 @@ webhooks:
         apiGroups:
           - "telemetry.istio.io"
         apiVersions:
-          - "*"
+          - "v1"
+          - "v1alpha1"
         resources:
           - "telemetries"
 {{- end }}
@@ -1191,7 +1201,7 @@ webhooks:
         apiGroups:
           - "weft.mesh"
         apiVersions:
-          - "*"
+          - "v1alpha1"
         resources:
           - "sessionpolicies"
           - "ratelimits"
@@ -1201,7 +1211,7 @@ webhooks:
         apiGroups:
           - "network.deckhouse.io"
         apiVersions:
-          - "*"
+          - "v1alpha1"
         resources:
           - "servicewithhealthchecks"
       - operations:
@@ -1210,7 +1220,8 @@ webhooks:
         apiGroups:
           - "deckhouse.io"
         apiVersions:
-          - "*"
+          - "v1alpha1"
+          - "v1"
         resources:
           - "istiofederations"
           - "istiomulticlusters"
@@ -1223,7 +1234,9 @@ webhooks:
         apiGroups:
           - "networking.istio.io"
         apiVersions:
-          - "*"
+          - "v1"
+          - "v1beta1"
+          - "v1alpha3"
         resources:
           - "workloadentries"
           - "serviceentries"
@@ -1239,7 +1252,8 @@ webhooks:
         apiGroups:
           - "security.istio.io"
         apiVersions:
-          - "*"
+          - "v1"
+          - "v1beta1"
         resources:
           - "authorizationpolicies"
           - "peerauthentications"
@@ -1252,7 +1266,8 @@ webhooks:
         apiGroups:
           - "telemetry.istio.io"
         apiVersions:
-          - "*"
+          - "v1"
+          - "v1alpha1"
         resources:
           - "telemetries"
 {{- end }}
