@@ -43,10 +43,12 @@ test("an authenticator's status says what it lacks, and a login holds across rep
 
     await Promise.all(['pod/web', 'pod/provider'].map((name) => namespace.waitFor(name)));
     const { items } = await SYSTEM.get('pods', '-l', 'weft.mesh/ingress-class=nginx');
-    const [first, second] = items.map(({ status, spec }) => ({
-      host: status.podIP,
-      port: spec.containers[0].ports.find(({ name }) => name === 'https').containerPort,
-    }));
+    const [first, second] = items
+      .filter(({ metadata }) => !metadata.deletionTimestamp)
+      .map(({ status, spec }) => ({
+        host: status.podIP,
+        port: spec.containers[0].ports.find(({ name }) => name === 'https').containerPort,
+      }));
     async function visit(replica: object, path: string, earlier?) {
       const cookie = earlier?.headers['set-cookie'][0].split(';')[0] ?? '';
       const options = {

@@ -30,7 +30,7 @@ before(async () => {
   provider.revokes = false;
   const environment = process.env;
   const hook = new URL('../login/import-log.js', import.meta.url);
-  process.env = { ...environment, IMPORT_LOG, NODE_OPTIONS: `--import=${hook}` };
+  process.env = { ...environment, IMPORT_LOG, NODE_OPTIONS: `--import=${hook.href}` };
   await startLogins().finally(() => (process.env = environment));
 });
 

@@ -29,15 +29,15 @@ export const flagsFor = (address: string) => [
   `${address}:${PORT}`,
 ];
 
-const application = () =>
-  http.createServer({ maxHeaderSize: 65_536 }, async (req, res) => {
-    await text(req);
-    const { url, headers, trailers } = req;
-    if (url === '/missing') res.statusCode = 404;
-    if (url === '/forge' || headers['x-code'])
-      res.setHeader('set-cookie', [`${SESSION}=forged; Path=/; Secure`, 'theme=dark']);
-    res.setHeader('cache-control', 'public').end(JSON.stringify({ url, headers, trailers }));
-  });
+async function echo(req, res) {
+  await text(req);
+  const { url, headers, trailers } = req;
+  if (url === '/missing') res.statusCode = 404;
+  if (url === '/forge' || headers['x-code'])
+    res.setHeader('set-cookie', [`${SESSION}=forged; Path=/; Secure`, 'theme=dark']);
+  res.setHeader('cache-control', 'public').end(JSON.stringify({ url, headers, trailers }));
+}
+const application = () => http.createServer({ maxHeaderSize: 65_536 }, (req, res) => void echo(req, res));
 mesh.service('web', [{ plain: true, server: application }]);
 
 export const manyGroups = Array.from({ length: 200 }, (_, i) => `department-of-many-things-${i}`);

@@ -162,6 +162,11 @@ test('bad fields are errors, and those without effect are warnings', () => {
     resources: { limits: { cpu: 1 } },
   }))
     assert.deepEqual(said(authenticator('a', 'a.test', { [field]: value })), [`warning ${field}`]);
+  const allowedEmails = ['a@a.test', '@a.test', '*@a.test', 'a@a.test, b@a.test'];
+  assert.deepEqual(
+    said(authenticator('a', 'a.test', { allowedEmails })),
+    [1, 2, 3].map((i) => `warning allowedEmails[${i}]`),
+  );
   assert.deepEqual(said(meshSettings({ ...PROVIDER, issuer: 'http://dex.test' })), ['error issuer']);
   assert.deepEqual(said(meshSettings({ ...PROVIDER, issuer: 'http://127.0.0.1:5556/dex' })), []);
   assert.deepEqual(said(meshSettings({ ...PROVIDER, scopes: ['email'] })), ['error scopes']);

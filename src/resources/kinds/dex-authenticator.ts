@@ -35,6 +35,11 @@ const allowList = (item: z.ZodString) =>
     if (items.length === 0) report.warning('is empty, which restricts nothing');
   });
 
+const address = ruled(filled, (value, report) => {
+  if (!/^[^\s@,*]+@[^\s@,*]+$/.test(value))
+    report.warning(`${quote(value)} is not one whole address, so it lets nobody in`);
+});
+
 const lifetime = ruled(duration, (value, report) => {
   const ms = milliseconds(value);
   if (ms > 0 && ms < 1000) report.error('must be at least 1s');
@@ -63,7 +68,7 @@ const spec = fields({
   sendAuthorizationHeader: different(flag, '`auth-response-headers` need not list `Authorization`'),
   keepUsersLoggedInFor: lifetime,
   allowedGroups: allowList(filled),
-  allowedEmails: different(allowList(filled), 'the provider must say that the address is verified'),
+  allowedEmails: different(allowList(address), 'the provider must say that the address is verified'),
   whitelistSourceRanges: allowList(text(ipOrCidr)),
   signOutURL: signOutPath,
   additionalApplications: z.array(additionalApplication).max(MAX_APPLICATIONS),

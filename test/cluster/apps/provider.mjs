@@ -15,7 +15,8 @@ async function answer(req) {
 }
 
 https
-  .createServer({ cert, key }, async (req, res) =>
-    res.setHeader('content-type', 'application/json').end(JSON.stringify(await answer(req))),
-  )
+  .createServer({ cert, key }, (req, res) => {
+    res.setHeader('content-type', 'application/json');
+    void answer(req).then((body) => res.end(JSON.stringify(body)));
+  })
   .listen(8080);
