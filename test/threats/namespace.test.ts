@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { readResource } from '../../src/controlplane/sources/kubernetes/resources.ts';
+import { workloadOfSpec } from '../../src/controlplane/store/workload.ts';
 import { injectPod } from '../../src/injector/inject.ts';
 import { checkResource } from '../../src/resources/check.ts';
 import { edgeOf, GATEWAY, gatewayEntry } from '../controlplane/compile/gateway-support.ts';
@@ -39,6 +40,16 @@ DestinationRule web: {host: web, workloadSelector: {matchLabels: {app: web}}, tr
   assert.match(seenBy('default/web-1'), /confidential.*KEY OF default/);
   // Nor does the real gateway show another namespace's key for it.
   assert.deepEqual(edge.get('vhost/8443/b.test', GATEWAY).tls.certificates, []);
+});
+
+test("an entry with a pod's address takes neither the pod's calls nor their mTLS", () => {
+  const { get, apply, source } = meshOf();
+  const pod = workloadOfSpec({ namespace: 'default', name: 'db' }, { address: '10.0.0.1', serviceAccount: 'db' });
+  source.patch([{ ...pod, kind: 'Pod', meshed: true }]);
+  const before = get('address/10.0.0.1');
+  assert.deepEqual([before.workload.peer.name, before.workload.mtls], ['db', true]);
+  apply('WorkloadEntry rogue/db: {address: 10.0.0.1}');
+  assert.deepEqual(get('address/10.0.0.1'), before);
 });
 
 test('a resource with a line break in what becomes a header or a path is refused', () => {

@@ -56,7 +56,10 @@ const own = (ports: Readonly<Record<string, number>>, name: string): number | un
 
 /** The one meshed or plain workload that has this address. A pod that is leaving yields to its successor. */
 export function workloadAt(mesh: Mesh, address: string): Workload | undefined {
-  const all = mesh.lookup(workloadsByAddress).get(address);
+  const claimants = mesh.lookup(workloadsByAddress).get(address);
+  // Any namespace can write a pod's address into an entry, which must not take mTLS from the calls to that pod.
+  const pods = claimants.filter(({ kind }) => kind === 'Pod');
+  const all = pods.length > 0 ? pods : claimants;
   const staying = all.filter(({ terminating }) => !terminating);
   const candidates = staying.length > 0 ? staying : all;
   return candidates.length === 1 ? candidates[0] : undefined;
