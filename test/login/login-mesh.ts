@@ -4,7 +4,7 @@ import http from 'node:http';
 import { text } from 'node:stream/consumers';
 import { after, afterEach } from 'node:test';
 import { certificateFor, ingress, secret } from '../support/ingresses.ts';
-import { TestMesh } from '../support/mesh.ts';
+import { resource, TestMesh } from '../support/mesh.ts';
 import {
   authenticator,
   CLIENT_SECRET,
@@ -84,6 +84,15 @@ export async function startLogins() {
     guarded('token', { 'auth-response-headers': 'X-Auth-Request-Groups' }),
     secret('dex-authenticator-token', { 'client-id': 'own', 'client-secret': CLIENT_SECRET }),
     guarded('orphan'),
+    resource('Gateway', 'edge', {
+      selector: { istio: 'ingressgateway' },
+      servers: [{ port: { number: 80, protocol: 'HTTP', name: 'http' }, hosts: ['istio.test'] }],
+    }),
+    resource('VirtualService', 'edge', {
+      hosts: ['istio.test'],
+      gateways: ['edge'],
+      http: [{ route: [{ destination: { host: 'web' } }] }],
+    }),
     ingress('orphan-open', 'orphan.test', [['/open', 'web']]),
     ingress('shop-asked', 'shop.test', [['/asked', 'web']], { 'auth-url': 'http://web.default.svc/forge' }),
     ingress('shop-error', 'shop.test', [['/error', 'web']], {

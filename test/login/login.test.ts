@@ -73,7 +73,7 @@ test('an altered cookie, one of another application or domain, and one over plai
   assert.equal(plain.headers.location, 'https://office.test/dex-authenticator/sign_in?rd=http://office.test%2F');
 });
 
-test("no path of the host gets the login's cookies or a client's identity, or can set the cookies", async () => {
+test("no backend gets or sets the login's cookies, and none of its host gets a client's identity", async () => {
   const browser = await loggedIn('shop');
   const claims = { 'x-auth-request-user': 'root', X_Auth_Request_Email: 'a@b', 'x-auth-request-groups': 'admins' };
   const cookie = `a=1; ${browser.cookie('shop.test')}; b=2`;
@@ -90,6 +90,8 @@ test("no path of the host gets the login's cookies or a client's identity, or ca
   assert.deepEqual(identityIn(byAlias), []);
   const withoutAuthenticator = (await browser.get(at('orphan', '/open'), { cookie })).json().headers;
   assert.equal(withoutAuthenticator.cookie, 'a=1; b=2');
+  const byGateway = await request(mesh.address, HTTP_PORT, '/forge', { headers: { host: 'istio.test', cookie } });
+  assert.deepEqual([byGateway.json().headers.cookie, byGateway.headers['set-cookie']], ['a=1; b=2', ['theme=dark']]);
 });
 
 test('a client can neither send an identity in trailers, nor have the real one dropped as hop-by-hop', async () => {

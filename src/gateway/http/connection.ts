@@ -10,7 +10,7 @@ import type { Caller } from '../../proxy/telemetry/records.ts';
 import type { Wire } from '../../proxy/transport/wire.ts';
 import type { ListenerRules } from '../listener-rules.ts';
 import type { Entrance, OpenConnection } from '../listeners.ts';
-import { NO_COOKIES, takeCookies } from '../login/cookies.ts';
+import { takeCookies } from '../login/cookies.ts';
 import { dropClaimedIdentity } from '../login/single-sign-on.ts';
 import type { Site } from '../site.ts';
 import { type Visitor, callerOf, checkpointOf } from '../visitor.ts';
@@ -62,7 +62,7 @@ export class HttpConnection implements RequestListener, OpenConnection {
     const site = context.sites.find(rules.config.table, host);
     const sent = head.headers;
     // Before any policy, log or variable can look.
-    const loginCookies = site?.config.ingress ? takeCookies(sent) : NO_COOKIES;
+    const loginCookies = takeCookies(sent);
     if (site?.config.authenticator) dropClaimedIdentity(sent);
     head.scheme = arrival.client.scheme;
     head.headers = site?.config.ingress

@@ -9,7 +9,7 @@ import type { Checkpoint } from '../../proxy/security/checkpoint.ts';
 import { Flag } from '../../proxy/telemetry/records.ts';
 import { IngressRequest } from '../ingress/ingress-request.ts';
 import type { Entrance } from '../listeners.ts';
-import type { LoginCookies } from '../login/cookies.ts';
+import { type LoginCookies, dropForgedCookies } from '../login/cookies.ts';
 import { dropClaimedIdentity } from '../login/single-sign-on.ts';
 import type { Site } from '../site.ts';
 import type { Arrival } from './forwarded-headers.ts';
@@ -35,6 +35,7 @@ export class Passage extends Admission<Checkpoint> {
   readonly #target: string;
   #path = '';
   #backendPath = '';
+  #isLoginPage = false;
 
   constructor(entrance: Entrance, checkpoint: Checkpoint, relay: Relay, addressee: Addressee) {
     super({ context: entrance.context, rateLimiter: entrance.context.rateLimiter }, checkpoint, relay.exchange);
@@ -59,8 +60,9 @@ export class Passage extends Admission<Checkpoint> {
     this.readmit(checkpoint, { ...head, authority: record.authority, path: this.#path });
   }
 
-  addResponseHeaders(headers: Headers): void {
+  editResponseHeaders(headers: Headers): void {
     if (this.responseHeaders) headers.push(...this.responseHeaders);
+    if (!this.#isLoginPage) dropForgedCookies(headers);
   }
 
   /** Some servers count trailers among the headers. */
@@ -79,6 +81,7 @@ export class Passage extends Admission<Checkpoint> {
 
     const { authenticator } = compiled;
     const page = authenticator && loginPageAt(authenticator.config, exchange.head.path);
+    this.#isLoginPage = page !== undefined;
     const hit = page ? undefined : matchDecoded(compiled.table.http, exchange.head);
     const place = hit?.route.location;
     const location = place === undefined ? undefined : compiled.locations[place];

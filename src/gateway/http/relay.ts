@@ -178,7 +178,7 @@ export class Relay implements Downstream, RequestHandler, BodySink {
   #sendHead(head: ResponseHead): void {
     this.#phase = 'responding';
     this.#quietSince = 0;
-    this.passage?.addResponseHeaders(head.headers);
+    this.passage?.editResponseHeaders(head.headers);
     this.#compressor = this.editor?.edit(head, this);
     this.#client.respond(head);
     if (head.ended) this.#complete();

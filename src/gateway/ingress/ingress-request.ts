@@ -13,7 +13,6 @@ import type { Addressee } from '../http/passage.ts';
 import { BODY_TOO_LARGE, type Relay, type ResponseEditor } from '../http/relay.ts';
 import type { Entrance } from '../listeners.ts';
 import type { Authenticator } from '../login/authenticator.ts';
-import { dropForgedCookies } from '../login/cookies.ts';
 import { answerPage } from '../login/pages.ts';
 import { ContentKind, contentKindOf } from '../metrics/content-kind.ts';
 import { labelsOf } from '../metrics/ingress-metrics.ts';
@@ -51,7 +50,6 @@ export class IngressRequest implements ResponseEditor {
   #errorPage: { cancel(): void } | undefined;
   #contentKind: ContentKind = ContentKind.UNDECLARED;
   #forwardedAt = 0;
-  #isLoginPage = false;
 
   constructor(entrance: Entrance, relay: Relay, addressee: Addressee, target: string, location: Location | undefined) {
     this.#entrance = entrance;
@@ -86,7 +84,6 @@ export class IngressRequest implements ResponseEditor {
 
   serveLogin(page: LoginPage, authenticator: Authenticator): void {
     const { exchange } = this.#relay;
-    this.#isLoginPage = true;
     exchange.record.route = authenticator.config.source;
     void answerPage(page, authenticator, this.#variables).then((answer) => exchange.refuse(answer));
   }
@@ -111,7 +108,6 @@ export class IngressRequest implements ResponseEditor {
     const { headers } = head;
     const location = this.#location?.config;
     removeHeader(headers, 'x-envoy-upstream-service-time');
-    if (!this.#isLoginPage) dropForgedCookies(headers);
     // No cache may hand one user's login to the next.
     if (this.#cookies && location?.externalAuth?.byAuthenticator) setHeader(headers, 'Cache-Control', 'no-store');
     if (this.#cookies && (head.status < 400 || location?.externalAuth?.alwaysSetCookie)) headers.push(...this.#cookies);

@@ -21,8 +21,8 @@ export function setCookie(name: string, value: string, lifetimeMs: number): Head
 }
 
 /**
- * Removes them from a request's headers, and leaves the application's own. That goes for every host of an Ingress: a
- * browser still sends them while the host's authenticator is gone, and they hold again once it is back.
+ * Removes them from a request's headers, and leaves the application's own. That goes for every host: a browser
+ * sends them to any port of the name, and while the authenticator is gone, and they hold again once it is back.
  */
 export function takeCookies(headers: Headers): LoginCookies {
   let taken: Map<string, string> | undefined;
