@@ -125,7 +125,7 @@ test('sessions are refreshed once, follow the provider, wait for it, and expire'
   await eventually(async () => assert.equal((await waiting.get(at('shop'))).status, 200));
 });
 
-test('on another gateway, after all has restarted, sessions and logins under way hold, and ended ones do not', async () => {
+test('on another gateway, after a new root and a restart, sessions and logins under way hold, and ended ones do not', async () => {
   const [settled, halfway] = [await loggedIn('shop'), visitor()];
   const { location: callback } = await halfway.logIn(at('shop'), 'ann', /\/callback\?code/);
   provider.tokenSeconds = 1;
@@ -133,6 +133,11 @@ test('on another gateway, after all has restarted, sessions and logins under way
   provider.tokenSeconds = 600;
   const copy = leaving.cookie('shop.test');
   await leaving.get(at('shop', '/logout'));
+  const root = mesh.root;
+  const rotation = mesh.weft(['rotate', '--state', mesh.state, '--timeout', '60s']);
+  assert.equal(await rotation.finished, 0, rotation.stderr);
+  assert.ok(!mesh.root.includes(root));
+  assert.equal((await settled.get(at('shop'))).status, 200);
   await mesh.up.kill();
   const again = mesh.weft(['up', '-f', mesh.config, '--state', mesh.state, '--address', REPLICA, ...flagsFor(REPLICA)]);
   await again.printed(/^weft: ready$/m);
