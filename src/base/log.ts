@@ -1,17 +1,15 @@
 import pino from 'pino';
+import { LogFile } from './log-file.ts';
 
 export type Logger = pino.Logger;
 
 export const LOG_LEVELS = ['debug', 'info', 'warn', 'error', 'silent'] as const;
 export type LogLevel = (typeof LOG_LEVELS)[number];
 
-function standardError(): pino.DestinationStream {
-  // A closed log pipe must not take the process with it.
-  return pino.destination({ fd: 2, sync: true }).on('error', () => {});
-}
+let standardError: LogFile | undefined;
 
-/** JSON lines, by default on standard error. `component` says which process of a mesh is speaking. */
-export function createLogger(component: string, level: LogLevel = 'info', destination = standardError()): Logger {
+/** JSON lines, on standard error. `component` says which process of a mesh is speaking. */
+export function createLogger(component: string, level: LogLevel = 'info'): Logger {
   return pino(
     {
       level,
@@ -19,6 +17,6 @@ export function createLogger(component: string, level: LogLevel = 'info', destin
       timestamp: pino.stdTimeFunctions.isoTime,
       formatters: { level: (label) => ({ level: label }) },
     },
-    destination,
+    (standardError ??= new LogFile('/dev/stderr')),
   );
 }

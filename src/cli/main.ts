@@ -22,9 +22,11 @@ async function main(args: string[]): Promise<void> {
 }
 
 // A reader that has had enough, as `head` does, is no fault. Commands that never end stop by themselves at it.
-process.stdout.on('error', (error) => {
-  if (codeOf(error) !== 'EPIPE') throw error;
-});
+for (const output of [process.stdout, process.stderr]) {
+  output.on('error', (error) => {
+    if (codeOf(error) !== 'EPIPE') throw error;
+  });
+}
 
 // Without a listener, this signal makes Node open its debugger, which gives every key to anyone on loopback.
 process.on('SIGUSR1', () => {});

@@ -4,7 +4,6 @@ import { joinHostPort } from '../base/address.ts';
 import { type LogLevel, createLogger } from '../base/log.ts';
 import { isPortOffset } from '../base/ports.ts';
 import type { IdentityOptions } from '../proxy/control/identity.ts';
-import { LogFile } from '../proxy/telemetry/log-file.ts';
 import { hostPortArgument, ipArgument, logLevelOption } from './options.ts';
 import { shutdownRequested } from './shutdown.ts';
 
@@ -37,7 +36,7 @@ export function identityOptions(
   { controlPlane, rootCert, tokenFile, logLevel }: ProxyFlags,
   name: string,
 ): IdentityOptions {
-  const log = createLogger(name, logLevel, new LogFile('/dev/stderr'));
+  const log = createLogger(name, logLevel);
   return { controlPlane: joinHostPort(controlPlane.host, controlPlane.port), rootCertFile: rootCert, tokenFile, log };
 }
 

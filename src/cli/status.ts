@@ -8,7 +8,7 @@ import { addLiveOptions, type LiveFlags, withLiveMesh } from './live/connect.ts'
 import type { LiveMesh } from './live/live-mesh.ts';
 import { outputOption } from './options.ts';
 import { checkLines, checkProblems } from './status-checks.ts';
-import { alignColumns, exitWhenReaderLeaves, printJson, printLines } from './terminal.ts';
+import { alignColumns, printJson, printLines } from './terminal.ts';
 
 interface StatusFlags extends LiveFlags {
   output: string;
@@ -134,7 +134,6 @@ export function define(command: Command): void {
     .action(async (flags: StatusFlags) => {
       const status = await withLiveMesh(flags, (mesh) => statusOf(mesh, flags.namespace));
       if (status.problems.length > 0) process.exitCode = 1;
-      exitWhenReaderLeaves();
       if (flags.output === 'json') printJson(recordOf(status));
       else printLines(linesOf(status));
     });

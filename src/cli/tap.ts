@@ -13,7 +13,7 @@ import { followTap } from './live/follow-tap.ts';
 import type { LiveMesh } from './live/live-mesh.ts';
 import { outputOption } from './options.ts';
 import { shutdownRequested } from './shutdown.ts';
-import { exitWhenReaderLeaves, printLines, remark } from './terminal.ts';
+import { printLines, remark } from './terminal.ts';
 
 interface TapFlags extends LiveFlags {
   output: string;
@@ -83,7 +83,8 @@ async function tap(mesh: LiveMesh, workload: WorkloadArgument, flags: TapFlags):
   const connected = proxiesOf(target, overview.proxies, access.description).filter(({ connection }) => connection);
   const proxies = counted(connected.length, 'proxy', 'proxies');
   overview.problems.forEach(remark);
-  exitWhenReaderLeaves();
+  // Its reader has left.
+  process.stdout.once('error', () => process.exit(0));
   void shutdownRequested().then(() => process.exit(0));
 
   let greeting = `Tapping ${target.namespace}/${target.name} (${proxies}) in ${access.description}. Ctrl-C quits.`;

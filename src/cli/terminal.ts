@@ -1,5 +1,4 @@
 // Text for a terminal. Whatever came from a request or a resource could otherwise move the cursor, or worse.
-import { codeOf } from '../base/errors.ts';
 
 /** Control characters, line breaks, and the invisible ones that reorder text. */
 const UNPRINTABLE = /[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu;
@@ -27,12 +26,4 @@ export function alignColumns(rows: readonly string[][], firstNumeric = Infinity)
   const padded = (cell: string, index: number): string =>
     index < firstNumeric ? cell.padEnd(widths[index] ?? 0) : cell.padStart(widths[index] ?? 0);
   return cells.map((row) => row.map(padded).join('  ').trimEnd());
-}
-
-/** A reader such as `head` may leave before all is printed. */
-export function exitWhenReaderLeaves(): void {
-  process.stdout.on('error', (error) => {
-    if (codeOf(error) !== 'EPIPE') throw error;
-    process.exit();
-  });
 }

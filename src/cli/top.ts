@@ -16,7 +16,7 @@ import { addLiveOptions, type LiveFlags, withLiveMesh } from './live/connect.ts'
 import type { LiveMesh } from './live/live-mesh.ts';
 import { outputOption } from './options.ts';
 import { shutdownRequested } from './shutdown.ts';
-import { alignColumns, exitWhenReaderLeaves, printable, printJson, printLines, remark } from './terminal.ts';
+import { alignColumns, printable, printJson, printLines, remark } from './terminal.ts';
 
 const NAMES = ['FROM', 'TO', 'SECURITY'];
 const FIGURES = ['RATE', 'ERRORS', '4XX', 'P50', 'P99', 'BYTES'];
@@ -82,7 +82,6 @@ async function follow(mesh: LiveMesh, first: Overview, namespace: string | undef
 }
 
 async function top(mesh: LiveMesh, { namespace, output }: LiveFlags & { output: string }): Promise<void> {
-  exitWhenReaderLeaves();
   const overview = await mesh.overview();
   if (output === 'text' && process.stdout.isTTY && process.env.TERM !== 'dumb')
     return follow(mesh, overview, namespace);

@@ -1,8 +1,8 @@
-// Where a proxy's logs go. A reader that is slow or gone costs lines, and never holds up traffic. Writes go through the
+// Where logs go. A reader that is slow or gone costs lines, and never holds up the process. Writes go through the
 // thread pool, one at a time: `process.stdout` blocks on a full pipe, and any process that shares a pipe can undo its
 // non-blocking mode.
 import fs from 'node:fs';
-import { codeOf } from '../../base/errors.ts';
+import { codeOf } from './errors.ts';
 
 const MAX_BACKLOG_LENGTH = 1 << 20;
 /** Half of a pipe's buffer, so that a batch seldom has to wait halfway and be mixed with another process's lines. */
@@ -17,6 +17,13 @@ const STANDARD_STREAMS = new Map([
   ['/dev/stdout', 1],
   ['/dev/stderr', 2],
 ]);
+
+/** Node cannot exit while a thread is stuck in a write, so a pipe's non-blocking mode is restored before each. */
+function unblock(fd: number): void {
+  const stream = fd === 1 ? process.stdout : fd === 2 ? process.stderr : undefined;
+  if (!stream || stream.isTTY) return;
+  (stream as { _handle?: { setBlocking?(blocking: boolean): void } | null })._handle?.setBlocking?.(false);
+}
 
 export interface LogFileListener {
   onDrop(lines: number): void;
@@ -80,6 +87,7 @@ export class LogFile {
   }
 
   #send(fd: number, bytes: Buffer, lines: number): void {
+    unblock(fd);
     fs.write(fd, bytes, (error, written) => {
       if (codeOf(error) === 'EAGAIN') setTimeout(() => this.#send(fd, bytes, lines), FULL_PIPE_RETRY_MS).unref();
       else if (error) this.#fail(error, lines);
@@ -107,6 +115,7 @@ export class LogFile {
   readonly #writeLastLines = (): void => {
     if (this.#fd === undefined || performance.now() - (this.#writingSince ?? -Infinity) > STUCK_MS) return;
     try {
+      unblock(this.#fd);
       fs.writeSync(this.#fd, this.#backlog.join(''));
     } catch {
       // There is nowhere left to say so.
