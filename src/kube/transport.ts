@@ -12,6 +12,8 @@ const MAX_ATTEMPTS = 4;
 const MAX_RETRY_AFTER_S = 5;
 /** Shorter than the idle timeouts of the API server and of the balancers in front of it. */
 const AGENT = { keepAlive: true, maxFreeSockets: 8, timeout: 30_000 };
+/** A watch sends nothing, so only probes show that the API server's machine is gone. Ten follow, a second apart. */
+const TCP_KEEPALIVE_MS = 10_000;
 
 /** The API server refused, or could not be reached: then `status` is 0. */
 export class KubeError extends InputError {
@@ -92,9 +94,13 @@ export class Transport {
         call.onWarning?.(warning.replace(/^299 \S+ "(.*)"$/, '$1').replace(/\\(.)/g, '$1'));
       if (status >= 200 && status < 300) return response;
       const body = await readBody(response).catch(() => '');
-      if (status !== 429 || attempt === MAX_ATTEMPTS)
-        throw new KubeError(`cannot ${actionOf(call)}: ${refusal(status, body)}`, status);
-      await sleep(Math.min(Number(response.headers['retry-after']) || 1, MAX_RETRY_AFTER_S) * 1000);
+      const refused = new KubeError(`cannot ${actionOf(call)}: ${refusal(status, body)}`, status);
+      const retryAfter = response.headers['retry-after'];
+      // A server that is starting or stopping says when to come back. A watch must hear of that, and lists again.
+      const isPassing = status === 429 || (status >= 500 && retryAfter !== undefined && !call.query?.watch);
+      if (!isPassing || attempt === MAX_ATTEMPTS) throw refused;
+      const delayMs = Math.min(Number(retryAfter) || 1, MAX_RETRY_AFTER_S) * 1000;
+      await sleep(delayMs, undefined, { signal: call.signal }).catch(() => Promise.reject(refused));
     }
   }
 
@@ -132,6 +138,7 @@ export class Transport {
         if (closedWhileIdle && method === 'GET') resolve(this.#send(call));
         else reject(error);
       });
+      request.setSocketKeepAlive(true, TCP_KEEPALIVE_MS);
       request.end(body);
     });
   }

@@ -13,6 +13,8 @@ import { hasStatus, KubeError } from './transport.ts';
 const MIN_WATCH_SECONDS = 45;
 const MAX_WATCH_SECONDS = 60;
 const SILENCE_MS = 75_000;
+/** A busy API server queues a request for up to 15 s. */
+const OPENING_MS = 30_000;
 const RETRY_BASE_MS = 200;
 const RETRY_MAX_MS = 5000;
 /** A watch that ends sooner counts as a failure, however it ends, so that nothing makes us flood the API server. */
@@ -127,8 +129,9 @@ export class Watch<Raw extends KubeObject, T> {
         reported = undefined;
       } catch (error) {
         if (this.#closed) return;
-        // 504 is for a version that is too new, as after a restore from a backup.
-        if (hasStatus(error, 404, 410, 504)) this.#resourceVersion = undefined;
+        // An API server that was away may be back from a backup, and would wait in silence for a version that it has
+        // yet to reach. So only a stream that was cut, or a server that is busy, lets a watch go on without a list.
+        if (error instanceof KubeError && error.status !== 429) this.#resourceVersion = undefined;
         const cause = messageOf(error);
         const level = cause === reported || hasStatus(error, 410) ? 'debug' : 'warn';
         log[level]({ kind: type.kind, cause }, 'a watch failed, and will be tried again');
@@ -164,7 +167,10 @@ export class Watch<Raw extends KubeObject, T> {
       try {
         return await this.#listPages();
       } catch (error) {
-        if (!servedAs || !hasStatus(error, 404)) throw error;
+        if (servedAs && hasStatus(error, 404)) continue;
+        // Time in which the API server was away is no evidence that the kind is gone.
+        this.#absentSince = undefined;
+        throw error;
       }
     }
     this.#absentSince ??= performance.now();
@@ -211,8 +217,9 @@ export class Watch<Raw extends KubeObject, T> {
     const { client, namespace, labelSelector, fieldSelector, silenceMs = SILENCE_MS, log } = this.#options;
     if (this.#closed) return;
     const stream = (this.#stream = new AbortController());
+    let isOpen = false;
     const silence = new Alarm(() => {
-      log.warn({ kind: this.#type.kind }, 'a watch fell silent, and will be reopened');
+      if (isOpen) log.warn({ kind: this.#type.kind }, 'a watch fell silent, and will be reopened');
       stream.abort();
     });
     const heard = (): void => {
@@ -222,7 +229,7 @@ export class Watch<Raw extends KubeObject, T> {
     const timeoutSeconds = Math.round(MIN_WATCH_SECONDS + Math.random() * (MAX_WATCH_SECONDS - MIN_WATCH_SECONDS));
     const position = { resourceVersion: this.#resourceVersion, allowWatchBookmarks: true, timeoutSeconds };
     this.#openedAt = performance.now();
-    silence.set(silenceMs);
+    silence.set(Math.min(OPENING_MS, silenceMs));
     try {
       const response = await client.transport.open({
         path: pathOf(this.#type, { namespace }),
@@ -231,13 +238,15 @@ export class Watch<Raw extends KubeObject, T> {
         signal: stream.signal,
         action: `watch ${this.#type.plural}`,
       });
+      isOpen = true;
+      silence.set(silenceMs);
       for await (const lines of linesOf(response.setEncoding('utf8'))) {
         this.#take(lines);
         heard();
       }
       heard();
     } catch (error) {
-      if (!stream.signal.aborted) throw error;
+      if (!isOpen || !stream.signal.aborted) throw error;
     } finally {
       silence.dispose();
       this.#stream = undefined;
@@ -249,7 +258,7 @@ export class Watch<Raw extends KubeObject, T> {
     try {
       for (const line of lines) changes.push(...this.#apply(JSON.parse(line) as WatchEvent<Raw>));
     } catch (error) {
-      this.#resourceVersion = undefined;
+      if (!(error instanceof KubeError)) this.#resourceVersion = undefined;
       // The parser's message would quote the object, which may be a Secret.
       throw error instanceof SyntaxError ? new Error('an event is not JSON') : error;
     } finally {

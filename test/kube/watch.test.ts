@@ -13,12 +13,21 @@ const object = (name: string, value = name, resourceVersion = '1') => ({ metadat
 
 /** Lists come one object to a page. `refuse` may answer a request with a status instead. */
 async function standIn(t: TestContext, items: object[], options = {}, refuse = (_url: URL): number | false => false) {
-  const state = { items, refuse, lists: 0, streams: [] as { from: string | null; response: http.ServerResponse }[] };
+  const state = {
+    items,
+    refuse,
+    retryAfter: '',
+    hangs: 0,
+    lists: 0,
+    streams: [] as { from: string | null; response: http.ServerResponse }[],
+  };
   const server = http.createServer((request, response) => {
     const url = new URL(request.url, 'http://api');
     const status = state.refuse(url);
+    if (status && state.retryAfter) response.setHeader('retry-after', state.retryAfter);
     if (status) return void response.writeHead(status).end('{"message":"no"}');
     if (url.searchParams.has('watch')) {
+      if (state.hangs-- > 0) return;
       response.flushHeaders();
       return void state.streams.push({ from: url.searchParams.get('resourceVersion'), response });
     }
@@ -69,6 +78,62 @@ for (const form of ['an event', 'a status']) {
     assert.deepEqual(batches.slice(1), [['a=undefined', 'c=c']]);
   });
 }
+
+test('a watch that could not be opened lists again, as the server may be back from a backup', async (t) => {
+  const { state, batches, stream } = await standIn(t, [object('a'), object('b')]);
+  const { response } = await stream(0);
+  let failures = 1;
+  state.items = [object('a')];
+  state.refuse = () => failures-- > 0 && 503;
+  response.end();
+  await stream(1);
+  assert.deepEqual(batches.slice(1), [['b=undefined']]);
+});
+
+test('so does one that is never answered', async (t) => {
+  const { state, batches, stream } = await standIn(t, [object('a'), object('b')], { silenceMs: 200 });
+  await stream(0);
+  Object.assign(state, { items: [object('a')], hangs: 1 });
+  await eventually(() => assert.deepEqual(batches.slice(1), [['b=undefined']]));
+});
+
+test('an outage between two passing 404s does not empty a kind', async (t) => {
+  const { state, batches, stream } = await standIn(t, [object('a')], { servedAs: ['x/v1'] });
+  const { response } = await stream(0);
+  const now = performance.now.bind(performance);
+  const answers = [404, 503, 404];
+  state.refuse = (url) => {
+    if (url.searchParams.has('watch')) return state.lists === 1 && 404;
+    if (answers[0] === 503) t.mock.method(performance, 'now', () => now() + 120_000);
+    return answers.shift() ?? false;
+  };
+  t.mock.method(Math, 'random', () => -0.9); // Shortens the pauses between tries.
+  response.end();
+  await stream(1);
+  assert.deepEqual(batches, [['a=a']]);
+});
+
+test('a busy server is spared a new list', async (t) => {
+  const { state, send, stream } = await standIn(t, [object('a')]);
+  await send(0, 'ERROR', { code: 429, message: 'busy' });
+  assert.deepEqual([(await stream(1)).from, state.lists], ['1', 1]);
+});
+
+test('a call comes back when a starting server says to, but not past its own deadline', async (t) => {
+  const { client, state, stream } = await standIn(t, []);
+  await stream(0);
+  let failures = 1;
+  state.retryAfter = '0.01';
+  state.refuse = () => failures-- > 0 && 503;
+  assert.deepEqual(await client.list(API.Pod), []);
+
+  const deadline = new AbortController();
+  let calls = 0;
+  state.retryAfter = '5';
+  state.refuse = () => (calls++, setTimeout(() => deadline.abort(), 200), 429);
+  await assert.rejects(client.get(API.Pod, { name: 'a' }, deadline.signal), { message: /^cannot read Pod a/ });
+  assert.equal(calls, 1);
+});
 
 test('endless 410s do not flood the API server', async (t) => {
   const { state } = await standIn(t, [], {}, (url) => url.searchParams.has('watch') && 410);
