@@ -1,3 +1,5 @@
+import { createRequire } from 'node:module';
+import type * as Undici from 'undici';
 import type { Dispatcher } from 'undici';
 import { isRecord, parseJsonObject } from '../../base/json.ts';
 
@@ -66,7 +68,8 @@ async function discover(issuer: string, dispatcher: Dispatcher): Promise<URL> {
 
 /** Fetches from `jwksUri` or, if that is empty, from where the issuer's OpenID configuration points. */
 export async function fetchKeys(issuer: string, jwksUri: string, signal: AbortSignal): Promise<FetchedKeys> {
-  const { Agent } = await import('undici');
+  // An `import()` that once failed, as for want of descriptors, fails for ever.
+  const { Agent } = createRequire(import.meta.url)('undici') as typeof Undici;
   signal.throwIfAborted();
   // Fetches are minutes apart, so each has its own connections, and the signal ends them in any phase.
   const agent = new Agent({ connect: { signal } });

@@ -24,7 +24,7 @@ export const describeProbe = (probe: Probe): string =>
   [probe.mode, portOfProbe(probe), ...(probe.http ? [pathOf(probe.http).split('?')[0]?.slice(0, 80)] : [])].join(' ');
 
 async function prepare({ postgreSQL }: Probe, { service }: Subject, secrets: SecretReader): Promise<Credentials> {
-  if (postgreSQL) await loadPostgres();
+  if (postgreSQL) loadPostgres();
   const name = postgreSQL?.authSecretName;
   return name ? readCredentials(name, await secrets(service.namespace, name)) : ANONYMOUS;
 }

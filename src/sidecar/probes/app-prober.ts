@@ -39,6 +39,11 @@ export class AppProber {
   constructor(json: string | undefined, podAddress: string) {
     this.#probes = readProbes(json || '{}');
     this.#podAddress = podAddress;
+    // Now, since an `import()` that once failed, as for want of descriptors, fails for ever.
+    for (const { httpGet, grpc } of this.#probes.values()) {
+      if (httpGet) void import('./http-probe.ts');
+      if (grpc) void import('./grpc-probe.ts');
+    }
   }
 
   /** The status to answer with, or undefined if no probe has this path. It never rejects. */
@@ -80,7 +85,7 @@ export class AppProber {
   }
 }
 
-/** Each protocol's modules load when a probe first needs them. */
+/** Each protocol's modules load only if a probe needs them. */
 async function check({ httpGet, grpc, tcpSocket }: AppProbe, target: ProbeTarget): Promise<number> {
   if (httpGet) return (await import('./http-probe.ts')).httpStatus(httpGet, target);
   if (grpc) {
