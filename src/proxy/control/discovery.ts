@@ -1,4 +1,11 @@
-import type { ChannelCredentials, ChannelInterface, ChannelOptions, ClientDuplexStream } from '@grpc/grpc-js';
+import {
+  type ChannelCredentials,
+  type ChannelInterface,
+  type ChannelOptions,
+  type ClientDuplexStream,
+  type ServiceError,
+  status,
+} from '@grpc/grpc-js';
 import {
   DiscoveryServiceClient,
   Resource,
@@ -18,6 +25,8 @@ const RECONNECT_MAX_MS = 3000;
 const FIRST_RESPONSE_MS = 20_000;
 /** A stream that lasted this long was healthy, and the next attempt is quick again. */
 const STABLE_STREAM_MS = 5000;
+/** A proxy whose workload was removed is turned away while it drains. Only one that outlives this has a problem. */
+const DISMISSAL_GRACE_MS = 10_000;
 
 export interface DiscoveryUpdate {
   readonly resources: ReadonlyMap<string, Resource>;
@@ -66,6 +75,8 @@ export class DiscoveryClient {
   #timer: NodeJS.Timeout | undefined;
   #progress: RotationProgress | undefined;
   #failures = 0;
+  #warned = false;
+  #dismissedAt: number | undefined;
   #running = false;
 
   constructor(options: DiscoveryClientOptions) {
@@ -132,14 +143,17 @@ export class DiscoveryClient {
       const { address, credentials, options } = this.#options.target();
       const client = new DiscoveryServiceClient(address, credentials, options);
       const connection: Connection = { client, call: client.watch() };
-      const lose = (reason: string): void => {
-        if (this.#connection === connection) this.#reconnect(reason);
+      const lose = (reason: string, code?: status): void => {
+        if (this.#connection !== connection) return;
+        const isDismissed = code === status.PERMISSION_DENIED && connection.answeredAt !== undefined;
+        if (isDismissed) this.#dismissedAt = performance.now();
+        this.#reconnect(reason);
       };
       this.#connection = connection;
       this.#timer = setTimeout(() => lose('no answer'), FIRST_RESPONSE_MS);
       connection.call
         .on('data', (response: WatchResponse) => this.#receive(connection, response))
-        .on('error', (error) => lose(error.message))
+        .on('error', (error: ServiceError) => lose(error.message, error.code))
         .on('end', () => lose('the control plane ended the stream'));
       const knownVersions = Object.fromEntries(this.#versions);
       const subscribe = [...this.#subscriptions];
@@ -152,8 +166,10 @@ export class DiscoveryClient {
   #reconnect(reason: string): void {
     const answeredAt = this.#connection?.answeredAt;
     if (answeredAt !== undefined && performance.now() - answeredAt > STABLE_STREAM_MS) this.#failures = 0;
+    const isLeaving = performance.now() - (this.#dismissedAt ?? -Infinity) < DISMISSAL_GRACE_MS;
     // An outage is worth one warning, not one for each attempt.
-    const level = answeredAt !== undefined || this.#failures === 0 ? 'warn' : 'debug';
+    const level = this.#warned || isLeaving ? 'debug' : 'warn';
+    this.#warned ||= !isLeaving;
     this.#options.log[level]({ reason }, 'no connection to the control plane; keeping the current configuration');
     this.#close();
     this.#timer = setTimeout(() => this.#connect(), backoffMs(this.#failures++, RECONNECT_BASE_MS, RECONNECT_MAX_MS));
@@ -173,6 +189,8 @@ export class DiscoveryClient {
     if (this.#connection !== connection) return;
     if (connection.answeredAt === undefined) {
       connection.answeredAt = performance.now();
+      this.#warned = false;
+      this.#dismissedAt = undefined;
       clearTimeout(this.#timer);
       this.#options.log.debug('connected to the control plane');
       this.#options.listener.onConnect?.(connection.client.getChannel());
