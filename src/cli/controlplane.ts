@@ -22,8 +22,10 @@ async function runLocally(flags: MeshFlags & { supervised?: boolean }, command: 
   const { address, state, trustDomain, certTtl: certTtlMs, federation, filename: paths } = flags;
   const log = createLogger('controlplane', flags.logLevel);
   const store = new Store({ local: true });
-  if (paths) await FileSource.start({ paths, source: store.addSource(), log });
-  else if (flags.supervised && process.send) receiveResources(store.addSource());
+  let rejections: string[] = [];
+  const onRejections = (latest: string[]): void => void (rejections = latest);
+  if (paths) await FileSource.start({ paths, source: store.addSource(), onRejections, log });
+  else if (flags.supervised && process.send) receiveResources(store.addSource(), onRejections);
   else command.error("error: required option '-f, --filename <path>' not specified");
 
   const secrets = openState(state, trustDomain);
@@ -42,6 +44,7 @@ async function runLocally(flags: MeshFlags & { supervised?: boolean }, command: 
       certTtlMs,
       federation,
       store,
+      rejections: () => rejections,
       dashboard: DASHBOARD,
       log,
     }),

@@ -73,6 +73,7 @@ export async function runMesh(flags: UpFlags, onReady: () => void | Promise<void
   const files = await FileSource.start({
     paths: flags.federation ? [...paths, preparePeers(state, trustDomain)] : paths,
     source: { replace: (resources) => mesh.setResources(resources) },
+    onRejections: (rejections) => mesh.setRejections(rejections),
     log,
   });
   const stopping = shutdownRequested().then(() => false);

@@ -1,6 +1,7 @@
 // The control plane of a local mesh: its secrets are in the state directory, and it signs the tokens itself.
 import { InputError, messageOf } from '../base/errors.ts';
 import type { Logger } from '../base/log.ts';
+import { Reconciler } from '../kube/reconciler.ts';
 import type { Dashboard } from './admin/server.ts';
 import type { Caller } from './ca/authenticator.ts';
 import { LocalCa } from './ca/local-ca.ts';
@@ -20,6 +21,7 @@ export interface LocalControlPlaneOptions {
   federation?: boolean;
   /** Already synced. */
   store: Store;
+  rejections?: () => string[];
   dashboard: Dashboard;
   log: Logger;
 }
@@ -49,8 +51,9 @@ export async function startLocalControlPlane(options: LocalControlPlaneOptions):
     outdated ||= [before, after].some((workload) => workload?.sidecarPort);
   });
   outdated = false;
+  const retries = new Reconciler(writeTokens, log);
   const stopWriting = store.onChange(() => {
-    if (outdated) void writeTokens().catch((error) => log.error(messageOf(error)));
+    if (outdated) writeTokens().catch(() => retries.request());
     outdated = false;
   });
   await writeTokens();
@@ -64,6 +67,7 @@ export async function startLocalControlPlane(options: LocalControlPlaneOptions):
     caStore,
     authenticator,
     sessionKey,
+    rejections: options.rejections,
     dashboard,
     log,
   });
@@ -71,6 +75,7 @@ export async function startLocalControlPlane(options: LocalControlPlaneOptions):
     close() {
       stopFollowing();
       stopWriting();
+      retries.close();
       server.close();
     },
   };

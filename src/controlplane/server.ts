@@ -36,6 +36,8 @@ export interface ControlPlaneOptions extends Pick<CensusParts, 'unpublished'> {
   sessionKey: Buffer;
   /** From a source that watches an API server. */
   watchAges?: WatchAges;
+  /** From a source of files: those that are not applied as they stand, and why. */
+  rejections?: () => string[];
   /** What the names of Services end in. The trust domain, if unset. */
   dnsDomain?: string;
   /** The control plane's own, in Kubernetes. */
@@ -109,7 +111,8 @@ export async function startControlPlane(options: ControlPlaneOptions): Promise<C
     parts.push(await startGrpcServer({ address, port: PORTS.controlPlane, authority, services, log }));
     parts.push(...(await federation.serve()));
     const replica = { name, rotator, federation, authority, compiler, discovery, reports, watchAges };
-    parts.push(await startAdminServer({ ...replica, address, port: PORTS.admin, metrics, dashboard, isReady, log }));
+    const admin = { address, port: PORTS.admin, metrics, dashboard, isReady, rejections: options.rejections, log };
+    parts.push(await startAdminServer({ ...replica, ...admin }));
   } catch (error) {
     close();
     throw error;

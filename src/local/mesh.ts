@@ -14,7 +14,7 @@ import { type JoinRequest, type Membership, serveJoin } from './join.ts';
 import { controlPlaneArgs, type LaunchOptions, sidecarArgs } from './launch.ts';
 import { admit, CONTROL_PLANE_PORTS, nameOf, pickPlace, type Place, proxyOf, type SidecarPlan } from './placement.ts';
 import { assertBindable, untilReady } from './probes.ts';
-import { changeBetween, type Resources } from './relay.ts';
+import { changeBetween, type Rejections, type Resources } from './relay.ts';
 import { Sidecars } from './sidecars.ts';
 
 type Entry = ResourceOf<'WorkloadEntry'>;
@@ -50,6 +50,7 @@ export class LocalMesh {
   /** What the control plane has been told. */
   #resources: Resources = new Map();
   #problems: string[] = [];
+  #rejections: string[] = [];
   #phase: 'new' | 'starting' | 'ready' | 'stopped' = 'new';
   #controlPlane: Child | undefined;
   #releaseState: (() => void) | undefined;
@@ -65,6 +66,12 @@ export class LocalMesh {
   setResources(resources: Iterable<Resource>): void {
     this.#fromFiles = new Map(Array.from(resources, (resource) => [resourceId(resource), resource]));
     this.#reconcile();
+  }
+
+  /** The files that are not applied as they stand, for `weft status`. */
+  setRejections(rejections: string[]): void {
+    this.#rejections = rejections;
+    this.#controlPlane?.send({ rejections } satisfies Rejections);
   }
 
   /** `derive` would now give something else. */
@@ -108,7 +115,10 @@ export class LocalMesh {
       args: controlPlaneArgs(this.#options),
       env: CONTROL_PLANE_ENV,
       prepare: () => assertBindable(address, CONTROL_PLANE_PORTS),
-      onStart: () => controlPlane.send(changeBetween(new Map(), this.#resources)),
+      onStart: () => {
+        controlPlane.send(changeBetween(new Map(), this.#resources));
+        this.setRejections(this.#rejections);
+      },
       log,
     });
     this.#controlPlane = controlPlane;

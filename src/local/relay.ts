@@ -9,6 +9,11 @@ export interface ResourceChange {
   removed: string[];
 }
 
+/** The files that are not applied as they stand, and why. It replaces the last such message. */
+export interface Rejections {
+  rejections: string[];
+}
+
 export type Resources = ReadonlyMap<string, Resource>;
 
 /** A file that has not changed keeps its objects, so they compare by identity. */
@@ -20,12 +25,17 @@ export function changeBetween(before: Resources, after: Resources): ResourceChan
 }
 
 /** The control plane's end. */
-export function receiveResources(sink: {
-  replace(resources: Resource[]): void;
-  patch(changed: Resource[], removed: string[]): void;
-}): void {
+export function receiveResources(
+  sink: {
+    replace(resources: Resource[]): void;
+    patch(changed: Resource[], removed: string[]): void;
+  },
+  onRejections: (rejections: string[]) => void,
+): void {
   let first = true;
-  process.on('message', ({ changed, removed }: ResourceChange) => {
+  process.on('message', (message: ResourceChange | Rejections) => {
+    if ('rejections' in message) return onRejections(message.rejections);
+    const { changed, removed } = message;
     if (first) sink.replace(changed);
     else sink.patch(changed, removed);
     first = false;

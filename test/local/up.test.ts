@@ -131,7 +131,11 @@ test('traffic flows while the control plane is frozen, and its successor knows a
   await becomes('http://echo/meanwhile', 403);
   assert.deepEqual([await status('http://echo/live'), await status('http://echo/piped')], [403, 403]);
   assert.equal(mesh.up.stderr.match(/live\.yaml was not applied/g)?.length, 1);
+
+  const problems = async () => (await admin('/api/overview')).json().problems;
+  assert.match((await problems()).join(), /live\.yaml was not applied: \S+live\.yaml:1/);
   mesh.write('live', []);
+  await eventually(async () => assert.deepEqual(await problems(), []));
 });
 
 test('SIGTERM lets a request finish, and stops everything', async () => {

@@ -42,11 +42,12 @@ function proxiesOf(snapshots: Snapshots): ProxyView[] {
     .sort((a, b) => compareText(a.namespace, b.namespace) || compareText(a.name, b.name));
 }
 
-function replicaProblems({ replica: { name, ready }, watchAges }: ReplicaSnapshot): string[] {
+function replicaProblems({ replica: { name, ready }, watchAges, rejections = [] }: ReplicaSnapshot): string[] {
   const silent = watchAges.filter(([, ageMs]) => ageMs > MAX_WATCH_AGE_MS).map(([kind]) => kind);
   return [
     ...(ready ? [] : [`${name} is not ready: it has not read the whole configuration yet`]),
     ...(silent.length > 0 ? [`${name} has lost its watch of ${silent.join(', ')}`] : []),
+    ...rejections,
   ];
 }
 

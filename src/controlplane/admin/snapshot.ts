@@ -41,6 +41,8 @@ export interface ReplicaSnapshot {
   readonly trustDomain: string;
   readonly rootExpiresAt: number;
   readonly watchAges: (readonly [kind: string, ageMs: number])[];
+  /** The files that are not applied as they stand, and why. */
+  readonly rejections?: string[];
   readonly services: ListedService[];
   /** A replica of an older release has none. */
   readonly healthChecks?: CheckedServiceView[];
@@ -57,6 +59,7 @@ export interface ReplicaParts {
   readonly discovery: DiscoveryServer;
   readonly reports: ReportServer;
   readonly watchAges: WatchAges | undefined;
+  readonly rejections?: () => string[];
   readonly federation?: { view(): FederationView };
 }
 
@@ -102,6 +105,7 @@ export function snapshotTaker({ name, mesh, authority, ...parts }: ReplicaParts)
       trustDomain: mesh.trustDomain,
       rootExpiresAt: lastExpiryOf(authority.issuer.roots),
       watchAges: [...(parts.watchAges?.() ?? [])],
+      rejections: parts.rejections?.(),
       services: (services ??= servicesOf(mesh)),
       healthChecks: mesh.store
         .table('ServiceWithHealthchecks')

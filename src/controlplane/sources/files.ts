@@ -20,6 +20,8 @@ export interface FileSourceOptions {
   /** As given to `-f`. */
   readonly paths: readonly string[];
   readonly source: { replace(resources: Resource[]): void };
+  /** Hears, whenever that changes, which files are not applied as they stand, and why. */
+  readonly onRejections?: (rejections: string[]) => void;
   readonly log: Logger;
 }
 
@@ -30,6 +32,7 @@ interface TrackedFile {
   seen: string | undefined;
   seenAt: number;
   lastGood: ReadResult | undefined;
+  rejection?: string | undefined;
 }
 
 const isMissing = (error: unknown): boolean => ['ENOENT', 'ENOTDIR'].includes(codeOf(error) ?? '');
@@ -72,6 +75,7 @@ export class FileSource {
   readonly #files = new Map<string, TrackedFile>();
   readonly #streams = new Set<string>();
   #duplicates = new Set<string>();
+  #rejections: string[] = [];
   #timer: NodeJS.Timeout | undefined;
   #stopped = false;
 
@@ -129,6 +133,9 @@ export class FileSource {
     const files = [...new Set([...listed, ...this.#files.keys()])].filter((file) => !this.#streams.has(file));
     const changed = await Promise.all(files.map((file) => this.#follow(file, listed.has(file))));
     if (changed.includes(true) && !this.#stopped) this.#publish();
+    const rejections = [...this.#files.values()].flatMap(({ rejection }) => rejection ?? []);
+    if (rejections.join() !== this.#rejections.join()) this.#options.onRejections?.(rejections);
+    this.#rejections = rejections;
   }
 
   async #relist(given: string): Promise<void> {
@@ -142,7 +149,12 @@ export class FileSource {
 
   /** Says whether the file's good content changed. A state counts once two looks in a row have found it. */
   async #follow(file: string, isListed: boolean): Promise<boolean> {
-    const tracked = this.#files.get(file) ?? { read: undefined, seen: undefined, seenAt: 0, lastGood: undefined };
+    const tracked: TrackedFile = this.#files.get(file) ?? {
+      read: undefined,
+      seen: undefined,
+      seenAt: 0,
+      lastGood: undefined,
+    };
     this.#files.set(file, tracked);
     const state = isListed ? await stateOf(file) : GONE;
     if (state !== tracked.seen) {
@@ -156,7 +168,7 @@ export class FileSource {
     const hadContent = tracked.lastGood !== undefined;
     if (hadContent) this.#options.log.info({ file }, `${file} is ${state}; its resources no longer apply`);
     tracked.read = state;
-    tracked.lastGood = undefined;
+    tracked.lastGood = tracked.rejection = undefined;
     if (!isListed) this.#files.delete(file);
     return hadContent;
   }
@@ -166,14 +178,19 @@ export class FileSource {
     const result = await read(file).catch((error: unknown) => messageOf(error));
     // It is being written again, so this may be half of it.
     if ((await stateOf(file)) !== state) return false;
-    tracked.read = state;
+    // What could not be read, as for want of descriptors, is tried again.
+    tracked.read = typeof result === 'string' ? undefined : state;
     if (typeof result === 'string' || result.problems.some(isError)) {
       const lines = typeof result === 'string' ? [result] : describe(result.problems.filter(isError));
+      const rejection = `${file} was not applied: ${lines[0]}`;
+      if (typeof result === 'string' && rejection === tracked.rejection) return false;
+      tracked.rejection = rejection;
       for (const line of lines) log.error({ file }, line);
       log.error({ file }, `${file} was not applied; its last good content stays`);
       return false;
     }
     tracked.lastGood = result;
+    tracked.rejection = undefined;
     this.#warn(result.problems);
     log.info({ file }, `applied ${file}`);
     return true;
