@@ -15,6 +15,8 @@ export interface Route {
   port?: number;
   /** A Service on port 80. */
   host: string;
+  /** For TCP: its connections are never renewed, and one that is cut counts as a failure even if it was idle. */
+  lasting?: boolean;
 }
 
 export interface Caller {
@@ -22,8 +24,8 @@ export interface Caller {
   close(): void;
 }
 
-/** So that handshakes are under load as well as connections that last. */
-const MESSAGES_PER_TUNNEL = 20;
+/** So that handshakes are under load too, and a sidecar that drains sees its tunnels end. */
+const TUNNEL_LIFE_MS = 1500;
 
 function accepted(status: unknown, body: string) {
   if (status !== 200) throw new Error(`${status} ${body.slice(0, 120)}`);
@@ -60,13 +62,14 @@ function http2Caller({ from, port = PORTS.outbound, host }: Route): Caller {
   };
 }
 
-function tcpCaller({ from, port = PORTS.outbound, host }: Route): Caller {
-  const idle: { socket: net.Socket; uses: number }[] = [];
+function tcpCaller({ from, port = PORTS.outbound, host, lasting }: Route): Caller {
+  const idle: { socket: net.Socket; openedAt: number }[] = [];
   const open = async (signal: AbortSignal) => {
     const options = { method: 'CONNECT', path: `${host}:80`, headers: { host: `${host}:80` }, agent: false, signal };
     const [response, socket] = await once(http.request({ host: from, port, ...options }).end(), 'connect');
     socket.on('error', () => {}).on('end', () => socket.destroy());
-    if (response.statusCode === 200) return { socket: socket.setEncoding('latin1').resume() as net.Socket, uses: 0 };
+    if (response.statusCode === 200)
+      return { socket: socket.setEncoding('latin1').resume() as net.Socket, openedAt: Date.now() };
     socket.destroy();
     throw new Error(`CONNECT got ${response.statusCode}`);
   };
@@ -88,10 +91,11 @@ function tcpCaller({ from, port = PORTS.outbound, host }: Route): Caller {
   return {
     async send(message, signal) {
       let tunnel = idle.shift();
+      if (lasting && tunnel?.socket.destroyed) throw new Error('the connection was cut while it was idle');
       while (tunnel?.socket.destroyed) tunnel = idle.shift();
       tunnel ??= await open(signal);
       const reply = await exchange(tunnel.socket, message, signal);
-      if (++tunnel.uses < MESSAGES_PER_TUNNEL) idle.push(tunnel);
+      if (lasting || Date.now() - tunnel.openedAt < TUNNEL_LIFE_MS) idle.push(tunnel);
       else tunnel.socket.end();
       return reply;
     },

@@ -53,6 +53,8 @@ export interface Report {
 const TIMEOUT_MS = 20_000;
 /** Each sends this many requests at once, so that a reply has somewhere wrong to go. */
 const BURST = 2;
+/** A lane this far behind waits. On a busy machine, a new connection for each request would put it ever further behind. */
+const MAX_BACKLOG_SECONDS = 0.5;
 const DENIED_SHARE = 0.25;
 /** One body in ten is larger than an HTTP/2 window and a TLS record. */
 const payload = () => randomBytes(randomInt(10) === 0 ? 75_000 : randomInt(1, 1500)).toString('base64');
@@ -144,10 +146,10 @@ export class Load {
   }
 
   /** Waits until, in every lane, a request that set out after this call has been served or refused as it should. */
-  async settled(deadlineMs = 60_000) {
+  async settled(deadlineMs = 60_000, lanes = this.#lanes) {
     const since = Date.now();
     await eventually(() => {
-      const waiting = this.#lanes.filter((lane) => (this.#lastGood.get(lane) ?? 0) < since);
+      const waiting = lanes.filter((lane) => (this.#lastGood.get(lane) ?? 0) < since);
       assert.deepEqual(waiting, [], `lanes do not work: ${JSON.stringify([waiting, this.#report.failures.at(-1)])}`);
     }, deadlineMs);
   }
@@ -174,8 +176,9 @@ export class Load {
   async #run(lane: Lane, perSecond: number) {
     const caller = lane.caller?.() ?? callerFor(lane);
     const inFlight = new Set<Promise<unknown>>();
-    // It does not wait for replies, so that a stall shows in every request that would have met it.
+    // It does not wait for replies, so that a stall holds up many requests at once.
     for (; !this.#stopped; await sleep((1000 * BURST * (0.5 + Math.random())) / perSecond)) {
+      if (inFlight.size > perSecond * MAX_BACKLOG_SECONDS) continue;
       for (let i = 0; i < BURST; i++) {
         const request = this.#request(lane, caller).finally(() => inFlight.delete(request));
         inFlight.add(request);
