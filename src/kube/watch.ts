@@ -229,7 +229,7 @@ export class Watch<Raw extends KubeObject, T> {
     const timeoutSeconds = Math.round(MIN_WATCH_SECONDS + Math.random() * (MAX_WATCH_SECONDS - MIN_WATCH_SECONDS));
     const position = { resourceVersion: this.#resourceVersion, allowWatchBookmarks: true, timeoutSeconds };
     this.#openedAt = performance.now();
-    silence.set(Math.min(OPENING_MS, silenceMs));
+    silence.set(OPENING_MS);
     try {
       const response = await client.transport.open({
         path: pathOf(this.#type, { namespace }),

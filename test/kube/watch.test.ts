@@ -53,6 +53,20 @@ async function standIn(t: TestContext, items: object[], options = {}, refuse = (
   return { state, client, watch, batches, stream, send };
 }
 
+/** Returns a way to move the clock on, once. Sockets need real timers, so only the long ones are caught. */
+function skippable(t: TestContext) {
+  const [setTimer, now] = [setTimeout, performance.now.bind(performance)];
+  const timers: { run: () => void; ms: number }[] = [];
+  t.mock.method(globalThis, 'setTimeout', (run, ms, ...rest) => {
+    if (ms > 20_000) timers.push({ run, ms });
+    return setTimer(run, ms, ...rest);
+  });
+  return (skippedMs: number) => {
+    t.mock.method(performance, 'now', () => now() + skippedMs);
+    for (const { run, ms } of timers.splice(0)) if (ms <= skippedMs) run();
+  };
+}
+
 test('a list counts only when it is whole, and events that change nothing are not heard', async (t) => {
   let failures = 1;
   const refuse = (url: URL) => url.searchParams.has('continue') && failures-- > 0 && 410;
@@ -91,20 +105,24 @@ test('a watch that could not be opened lists again, as the server may be back fr
 });
 
 test('so does one that is never answered', async (t) => {
-  const { state, batches, stream } = await standIn(t, [object('a'), object('b')], { silenceMs: 200 });
-  await stream(0);
+  const skip = skippable(t);
+  const { state, batches, stream } = await standIn(t, [object('a'), object('b')]);
+  const { response } = await stream(0);
   Object.assign(state, { items: [object('a')], hangs: 1 });
+  response.end();
+  await eventually(() => assert.equal(state.hangs, 0));
+  skip(31_000);
   await eventually(() => assert.deepEqual(batches.slice(1), [['b=undefined']]));
 });
 
 test('an outage between two passing 404s does not empty a kind', async (t) => {
   const { state, batches, stream } = await standIn(t, [object('a')], { servedAs: ['x/v1'] });
   const { response } = await stream(0);
-  const now = performance.now.bind(performance);
+  const skip = skippable(t);
   const answers = [404, 503, 404];
   state.refuse = (url) => {
     if (url.searchParams.has('watch')) return state.lists === 1 && 404;
-    if (answers[0] === 503) t.mock.method(performance, 'now', () => now() + 120_000);
+    if (answers[0] === 503) skip(120_000);
     return answers.shift() ?? false;
   };
   t.mock.method(Math, 'random', () => -0.9); // Shortens the pauses between tries.
@@ -153,17 +171,11 @@ test('a cut or silent watch is reopened from its last bookmark, with no new list
 });
 
 test('unless told otherwise, a silent watch is reopened within 90 s', async (t) => {
-  const [setTimer, now] = [setTimeout, performance.now.bind(performance)];
-  const deadlines: (() => void)[] = [];
-  // Sockets need real timers, so only the long ones are caught.
-  t.mock.method(globalThis, 'setTimeout', (run, ms, ...rest) => {
-    if (ms > 60_000 && ms <= 85_000) deadlines.push(run);
-    return setTimer(run, ms, ...rest);
-  });
-  const { stream, state } = await standIn(t, [object('a')]);
-  await stream(0);
-  t.mock.method(performance, 'now', () => now() + 85_000);
-  for (const run of deadlines.splice(0)) run();
+  const skip = skippable(t);
+  const { send, stream, state, batches } = await standIn(t, [object('a')]);
+  await send(0, 'ADDED', object('b'));
+  await eventually(() => assert.equal(batches.length, 2));
+  skip(85_000);
   assert.deepEqual([(await stream(1)).from, state.lists], ['1', 1]);
 });
 
