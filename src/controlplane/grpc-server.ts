@@ -10,8 +10,9 @@ import {
   type ServiceDefinition,
   type UntypedServiceImplementation,
 } from '@grpc/grpc-js';
+import { descriptorLimit } from '../base/allotment.ts';
 import { CONTROL_PLANE_NAME, KEEPALIVE_OPTIONS } from '../base/control-channel.ts';
-import { listen } from '../base/listen.ts';
+import { listen, loggedShares } from '../base/listen.ts';
 import type { Logger } from '../base/log.ts';
 import { readWorkloadCertificate, type VerifiedPeer } from '../pki/verified-peer.ts';
 import type { CertificateAuthority } from './ca/authority.ts';
@@ -34,6 +35,8 @@ export interface GrpcServer {
 const MAX_REQUEST_BYTES = 4 << 20;
 const MAX_STREAMS_PER_CONNECTION = 8;
 const MAX_CONNECTIONS = 20_000;
+/** The rest are for the other ports, the API server and files. */
+const DESCRIPTORS_PERCENT = 50;
 const HANDSHAKE_TIMEOUT_MS = 10_000;
 /** For a connection without calls. */
 const IDLE_TIMEOUT_MS = 30_000;
@@ -82,12 +85,14 @@ export async function startGrpcServer(options: GrpcServerOptions): Promise<GrpcS
   const credentials = new RotatingCredentials();
   const injector = server.createConnectionInjector(credentials);
   const sockets = new Set<net.Socket>();
+  const capacity = Math.min(MAX_CONNECTIONS, (descriptorLimit() * DESCRIPTORS_PERCENT) / 100);
+  const shares = loggedShares(capacity, 'control plane', log);
   const listener = net.createServer({ noDelay: true }, (socket) => {
+    if (!shares.admit(socket)) return;
     sockets.add(socket);
     socket.on('error', () => {}).on('close', () => sockets.delete(socket));
     injector.injectConnection(socket);
   });
-  listener.maxConnections = MAX_CONNECTIONS;
   const stopRotating = keepServingCertificate(authority, [CONTROL_PLANE_NAME, address], log, (context) =>
     credentials.rotate(context),
   );
@@ -103,11 +108,10 @@ export async function startGrpcServer(options: GrpcServerOptions): Promise<GrpcS
   };
 
   try {
-    await listen(listener, address, options.port);
+    await listen(listener, address, options.port, log);
   } catch (error) {
     close();
     throw error;
   }
-  listener.on('error', (error) => log.error({ cause: error.message }, 'cannot accept a connection'));
   return { port: (listener.address() as net.AddressInfo).port, close };
 }

@@ -65,8 +65,10 @@ export class WeftProcess {
   readonly finished: Promise<number | string>;
   #done = false;
 
-  constructor(args: string[], { input = '', env = {} } = {}) {
-    this.child = spawn(process.execPath, [WEFT, ...args], { detached: true, env: { ...process.env, ...env } });
+  /** `through` is a command that becomes `weft` in its turn, such as `prlimit`. */
+  constructor(args: string[], { input = '', env = {}, through = [] as string[] } = {}) {
+    const [program, ...words] = [...through, process.execPath, WEFT, ...args];
+    this.child = spawn(program, words, { detached: true, env: { ...process.env, ...env } });
     process.once('exit', () => this.#done || void this.kill());
     this.child.stdout?.setEncoding('utf8').on('data', (text) => (this.stdout += text));
     this.child.stderr?.setEncoding('utf8').on('data', (text) => (this.stderr += text));
@@ -202,6 +204,8 @@ export class TestMesh {
   readonly directory = fs.mkdtempSync(path.join(os.tmpdir(), 'weft-test-'));
   readonly config = path.join(this.directory, 'config');
   readonly state = path.join(this.directory, 'state');
+  /** For `weft up`, and so for its children. */
+  processOptions: ConstructorParameters<typeof WeftProcess>[1] = {};
   readonly #workloads = new Set<TestWorkload>();
   readonly #resources: object[] = [];
   readonly #processes: WeftProcess[] = [];
@@ -268,7 +272,10 @@ export class TestMesh {
 
   /** `weft up` on this mesh's files, without waiting for it. */
   launch(flags: string[] = [], input = '') {
-    return this.weft(['up', '-f', this.config, '--state', this.state, '--address', this.address, ...flags], { input });
+    return this.weft(['up', '-f', this.config, '--state', this.state, '--address', this.address, ...flags], {
+      ...this.processOptions,
+      input,
+    });
   }
 
   async start(flags: string[] = [], input = '') {

@@ -1,5 +1,5 @@
 // Each connection and each request is bounded, but their product is more than any machine has. So a proxy takes only
-// the connections that it can afford, and when memory runs short it cuts off its heaviest callers rather than die.
+// the connections that it can afford, and when it runs short all the same, it cuts off its heaviest callers.
 import type { Socket } from 'node:net';
 import { getHeapStatistics, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
@@ -7,16 +7,19 @@ import { descriptorLimit, memoryLimit } from '../../base/allotment.ts';
 import { type ConnectionShares, evict } from '../../base/connection-shares.ts';
 import { loggedShares } from '../../base/listen.ts';
 import type { Logger } from '../../base/log.ts';
+import { dialledSockets } from '../transport/dial.ts';
 
 /** Each may need another towards its server, and the rest are for everything else. */
 const DESCRIPTORS_PERCENT = 40;
+/** One HTTP/2 connection can have a proxy dial an HTTP/1 server for each of its streams. */
+const DESCRIPTORS_SHORT_PERCENT = 90;
 /** What a quiet TLS connection takes, with room to spare. V8 sees little of it. */
 const BYTES_PER_CONNECTION = 64 * 1024;
 /** Objects and buffers may take this much of the memory limit, and of V8's limit on the heap. */
 const MEMORY_PERCENT = 50;
 const HEAP_PERCENT = 60;
 const CHECK_MS = 200;
-/** Of all connections and streams, at each check that finds too little memory. */
+/** Of all connections and streams, at each check that finds a shortage. */
 const SHED_PERCENT = 25;
 
 interface Multiplexed {
@@ -48,7 +51,7 @@ function collectGarbage(): void {
 }
 
 /** The heaviest source first, and of its connections the heaviest, then the newest. */
-function shed(shares: ConnectionShares, log: Logger): void {
+function shed(shares: ConnectionShares, shortOf: 'memory' | 'descriptors', log: Logger): void {
   const sources = shares.bySource().map((sockets) => ({ sockets, weight: totalWeight(sockets) }));
   sources.sort((a, b) => b.weight - a.weight);
   const total = sources.reduce((sum, { weight }) => sum + weight, 0);
@@ -62,21 +65,31 @@ function shed(shares: ConnectionShares, log: Logger): void {
     evict(socket);
     closed++;
   }
-  log.warn({ closed, address }, 'closed connections: memory is short');
+  log.warn({ closed, address }, `closed connections: short of ${shortOf}`);
 }
 
 /** The limit on all the connections that a proxy carries traffic on. */
 export function guardedShares(log: Logger): ConnectionShares {
   const memory = memoryLimit();
-  const capacity = Math.min(percentOf(descriptorLimit(), DESCRIPTORS_PERCENT), memory / BYTES_PER_CONNECTION);
-  const shares = loggedShares(capacity, 'proxy', log);
+  const descriptors = descriptorLimit();
+  const affordable = percentOf(descriptors, DESCRIPTORS_PERCENT);
+  const shares = loggedShares(Math.min(affordable, memory / BYTES_PER_CONNECTION), 'proxy', log);
   const heapLimit = getHeapStatistics().heap_size_limit;
   const budget = Math.min(percentOf(memory, MEMORY_PERCENT), percentOf(heapLimit, HEAP_PERCENT));
-  setInterval(() => {
-    if (shares.size === 0 || heldBytes() < budget) return;
+  const lacksMemory = (): boolean => {
+    if (heldBytes() < budget) return false;
     // Nobody is cut off for the sake of garbage.
     collectGarbage();
-    if (heldBytes() >= budget) shed(shares, log);
+    return heldBytes() >= budget;
+  };
+  // Nor for the sake of idle connections to servers.
+  const lacksDescriptors = (): boolean =>
+    shares.size + dialledSockets() > percentOf(descriptors, DESCRIPTORS_SHORT_PERCENT) &&
+    totalWeight(shares.bySource().flat()) > affordable;
+  setInterval(() => {
+    if (shares.size === 0) return;
+    if (lacksDescriptors()) shed(shares, 'descriptors', log);
+    else if (lacksMemory()) shed(shares, 'memory', log);
   }, CHECK_MS).unref();
   return shares;
 }

@@ -41,6 +41,11 @@ export interface Dialled {
   identity: string;
 }
 
+let dialled = 0;
+
+/** How many of the sockets that were dialled are open, or opening. */
+export const dialledSockets = (): number => dialled;
+
 function open({ address, port, barredRanges, localAddress, keepAliveMs }: DialPlan): Socket {
   if (address.startsWith(UNIX_SCHEME)) {
     return connect({ path: address.slice(UNIX_SCHEME.length).replace(/^@/, '\0'), allowHalfOpen: true });
@@ -56,6 +61,8 @@ function open({ address, port, barredRanges, localAddress, keepAliveMs }: DialPl
  */
 export function dial(plan: DialPlan, done: (result: Dialled | Error) => void): () => void {
   const tcp = open(plan);
+  dialled++;
+  tcp.on('close', () => dialled--);
   let socket = tcp;
   let settled = false;
   const timeout = (): void => fail(new Error(`no connection within ${plan.timeoutMs} ms`));
