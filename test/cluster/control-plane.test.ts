@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import { spawn } from 'node:child_process';
 import { X509Certificate } from 'node:crypto';
 import { once } from 'node:events';
+import fs from 'node:fs';
 import { after, before, test, type TestContext } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import pino from 'pino';
@@ -10,9 +11,11 @@ import { clusterRules, namespaceRules } from '../../src/kube/installation.ts';
 import { API } from '../../src/kube/objects.ts';
 import { DiscoveryClient } from '../../src/proxy/control/discovery.ts';
 import { IdentityClient } from '../../src/proxy/control/identity.ts';
+import { IdentityKeeper } from '../../src/proxy/control/identity-keeper.ts';
 import { customResourceDefinitions } from '../../src/resources/crds.ts';
 import { apiVersionOf, KINDS } from '../../src/resources/registry.ts';
 import { KEY_TYPES, opensslCa } from '../pki/openssl.ts';
+import { agedRoot } from '../support/aged-ca.ts';
 import { eventually } from '../support/eventually.ts';
 import { randomSubnet } from '../support/mesh.ts';
 import { kill, startApiServer } from './support/api-server.ts';
@@ -80,7 +83,7 @@ async function identityAt(t: TestContext, address: string, token: string) {
   const identity = new IdentityClient({ controlPlane: `${address}:15012`, ...files, log });
   t.after(() => identity.stop());
   void identity.start();
-  return { identity, logged, log };
+  return { identity, logged, log, rootFile: files.rootCertFile };
 }
 
 /** What the proxy of a pod is told about these keys. */
@@ -356,7 +359,10 @@ test('cacerts takes the root’s place in stages and in either layout, and is ne
   const oldRoot = await rootIn('shop');
   const [first, replica] = [startReplica(6), startReplica(4)];
   await Promise.all([first.ready(), replica.ready()]);
-  await runPod('asker', '10.0.9.9');
+  // The webhook's replica has gone, so from here on pods are not injected.
+  const lenient = [{ op: 'add', path: '/webhooks/0/failurePolicy', value: 'Ignore' }];
+  await api.client.patch(API.MutatingWebhookConfiguration, { name: 'weft-injector' }, lenient);
+  await soon(() => runPod('asker', '10.0.9.9'));
   const issuerNow = async () => {
     const { identity } = await identityAt(t, replica.address, await tokenFor('asker'));
     return new X509Certificate((await soon(() => identity.current)).chain).issuer;
@@ -384,4 +390,72 @@ test('cacerts takes the root’s place in stages and in either layout, and is ne
   const metadata = { annotations: { 'weft.mesh/replaced-by': null } };
   await api.client.patch(API.Secret, { name: 'weft-ca', namespace: SYSTEM }, { metadata });
   await soon(async () => assert.match(await issuerNow(), /CN=Weft root/));
+});
+
+/** A new pod that follows rotations, as its sidecar and its kubelet would. */
+async function followerOf(t: TestContext, pod: string, ip: string, { address }) {
+  const metadata = { annotations: { 'sidecar.istio.io/status': '{"weft": {}}' } };
+  await runPod(pod, ip, { metadata, spec: { containers: [{ name: 'istio-proxy', image: 'weft' }] } });
+  const { identity, log, rootFile } = await identityAt(t, address, await tokenFor(pod));
+  await soon(() => identity.current);
+  const prepare =
+    ({ resources }) =>
+    () =>
+      resources.has('proxy') && keeper.follow(resources.get('proxy').kind.value);
+  const listener = { prepare, onDisconnect() {} };
+  const discovery = new DiscoveryClient({ target: () => identity.target(), log, listener });
+  const keeper = new IdentityKeeper(identity, discovery, () => undefined);
+  t.after(() => [keeper, discovery].forEach((part) => part.stop()));
+  discovery.start();
+  return {
+    refreshFile: async () => fs.writeFileSync(rootFile, await rootIn('shop')),
+    isUnder: (root: string) => new X509Certificate(identity.current.chain).checkIssued(new X509Certificate(root)),
+  };
+}
+
+test('replicas rotate by what each has heard, and replace a root that has expired', async (t) => {
+  const name = { name: 'weft-ca', namespace: SYSTEM };
+  const restart = async (meanwhile = async () => {}) => {
+    await Promise.all(replicas.map(({ child }) => kill(child)));
+    // Its holder is dead, and the next need not wait that out.
+    await api.client.delete(API.Lease, { name: 'weft-leader', namespace: SYSTEM });
+    await meanwhile();
+    const pair = [startReplica(7), startReplica(8)];
+    await Promise.all(pair.map(({ ready }) => ready()));
+    return pair;
+  };
+  const [one, other] = await restart();
+  const standing = async () => (await one.page('/api/rotation')).json();
+  await soon(async () => assert.equal((await standing()).rotation, undefined));
+  const pods = [await followerOf(t, 'here', '10.1.9.1', one), await followerOf(t, 'there', '10.1.9.2', other)];
+  const movedOnFrom = (old: string) =>
+    eventually(async () => {
+      await Promise.all(pods.map(({ refreshFile }) => refreshFile()));
+      const root = await rootIn('shop');
+      assert.deepEqual([(await standing()).rotation, root.includes(old)], [undefined, false]);
+      assert.ok(pods.every(({ isUnder }) => isUnder(root)));
+    }, 90_000);
+
+  const [before, oldRoot] = [await api.client.get(API.Secret, name), await rootIn('shop')];
+  const annotations = {
+    'weft.mesh/rotate': JSON.stringify({ version: 1, id: 'asked', replace: 'root', force: false }),
+  };
+  await api.client.patch(API.Secret, name, { metadata: { annotations } });
+  await soon(async () => {
+    await pods[0].refreshFile();
+    const holders = (await standing()).rotation.holders.map((holder) => `${holder.name}: ${holder.reason}`);
+    assert.match(holders.join('\n'), /^workload shop\/there: its root file lacks the new root.*$/);
+  });
+  await restart();
+  await movedOnFrom(oldRoot);
+
+  const { key, roots } = agedRoot('corp.test', 11);
+  const expired = { 'ca-key.pem': btoa(key), 'ca-cert.pem': btoa(roots), 'root-cert.pem': btoa(roots) };
+  const lastRoot = await rootIn('shop');
+  await restart(() => api.client.patch(API.Secret, name, { data: expired }));
+  await movedOnFrom(lastRoot);
+  const { data } = await api.client.get(API.Secret, name);
+  assert.deepEqual(Object.keys(data).sort(), Object.keys(before.data).sort());
+  for (const kept of ['session-key', 'federation.json']) assert.equal(data[kept], before.data[kept]);
+  assert.notEqual(data['root-cert.pem'], expired['root-cert.pem']);
 });

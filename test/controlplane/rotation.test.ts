@@ -68,6 +68,7 @@ test('a new issuer chains to the same root, time after time', () => {
   const { roots } = state.current;
   for (let round = 0; round < 2; round++) {
     const { key } = state.current;
+    assert.equal(rotationOf(ask(state, 'issuer')).stage, 'renew');
     state = stagesFrom(ask(state, 'issuer')).at(-1);
     const id = { trustDomain: DOMAIN, namespace: 'shop', serviceAccount: 'cart' };
     const { chain } = issuerOf(state.current).issueWorkload(generateKey(), id, Peer.create(), 60_000);

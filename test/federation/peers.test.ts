@@ -300,6 +300,14 @@ test("the last good metadata outlives a restart, raises a metric, and follows th
   await eventually(() => assert.equal(second.resolve('proxy').mesh.trustDomains[1].roots, next.roots));
   second.close();
 
+  // The old root is still written down in the resource, but whoever has its key no longer speaks for the peer.
+  peer.documents.public = good;
+  peer.server.setSecureContext(certified(peer.issuer));
+  const third = await startOurs(t, [peer.federation], state);
+  assert.match((await third.until('stale')).detail, /certificate/);
+  assert.equal(third.resolve('proxy').mesh.trustDomains[1].roots, next.roots);
+  third.close();
+
   const renamed = await startOurs(t, [peer.named('IstioFederation', { trustDomain: 'north.test' })], state);
   assert.deepEqual(renamed.trusted(), ['east.test']);
 });

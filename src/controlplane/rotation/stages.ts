@@ -3,7 +3,7 @@ import { randomUUID, type X509Certificate } from 'node:crypto';
 import type { RotationStep } from '#proto/proxy';
 import type { RotationRequest } from '../../base/rotation.ts';
 import { createIntermediate, createRoot } from '../../pki/issuer.ts';
-import { joinRoots } from '../../pki/x509.ts';
+import { hasAllRoots, joinRoots } from '../../pki/x509.ts';
 import { type Ca, type CaState, issuerOf, type Rotation } from '../ca/ca-state.ts';
 
 /** A self-made root is replaced with this share of its life left: two years of ten. */
@@ -37,7 +37,9 @@ function begin(state: CaState, next: Ca, cause: string, forced = false): CaState
     finishBy: expiresAt,
   };
   const begun = { ...state, current: { ...current, roots: joinRoots(oldRoots, next.roots) }, rotation };
-  return expiresAt > now ? begun : advance(begun);
+  // A new issuer under a root that all trust, such as a renewed `cacerts`, has nobody to wait for.
+  const isTrusted = !earlier && hasAllRoots(current.roots, next.roots);
+  return isTrusted || expiresAt <= now ? advance(begun) : begun;
 }
 
 export function advance(state: CaState): CaState {
