@@ -4,11 +4,12 @@ import { createLogger } from '../base/log.ts';
 import { favourSmallHeap } from '../base/runtime.ts';
 import { openState } from '../controlplane/ca/state.ts';
 import { startLocalControlPlane } from '../controlplane/local.ts';
+import type { RunningControlPlane } from '../controlplane/server.ts';
 import { FileSource } from '../controlplane/sources/files.ts';
 import { Store } from '../controlplane/store/store.ts';
 import { claimState } from '../local/control-socket.ts';
 import { serveJoin } from '../local/join.ts';
-import { receiveResources } from '../local/relay.ts';
+import { followSupervisor } from '../local/relay.ts';
 import { type ClusterFlags, clusterOptions, everyAddress, runInCluster } from './controlplane-kubernetes.ts';
 import { recordAddress } from './live/local-access.ts';
 import { addMeshOptions, type MeshFlags } from './mesh-options.ts';
@@ -24,8 +25,11 @@ async function runLocally(flags: MeshFlags & { supervised?: boolean }, command: 
   const store = new Store({ local: true });
   let rejections: string[] = [];
   const onRejections = (latest: string[]): void => void (rejections = latest);
-  if (paths) await FileSource.start({ paths, source: store.addSource(), onRejections, log });
-  else if (flags.supervised && process.send) receiveResources(store.addSource(), onRejections);
+  let running: RunningControlPlane | void = undefined;
+  const isConverged = (): boolean => running?.isConverged() ?? false;
+  const source = store.addSource();
+  if (paths) await FileSource.start({ paths, source, onRejections, log });
+  else if (flags.supervised && process.send) followSupervisor({ source, onRejections, isConverged });
   else command.error("error: required option '-f, --filename <path>' not specified");
 
   const secrets = openState(state, trustDomain);
@@ -49,10 +53,10 @@ async function runLocally(flags: MeshFlags & { supervised?: boolean }, command: 
       log,
     }),
   );
-  const controlPlane = await Promise.race([starting, stopping]);
-  if (controlPlane) log.info({ address, trustDomain }, 'serving');
+  running = await Promise.race([starting, stopping]);
+  if (running) log.info({ address, trustDomain }, 'serving');
   await stopping;
-  controlPlane?.close();
+  running?.close();
   process.exit(0);
 }
 

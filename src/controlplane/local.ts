@@ -9,7 +9,7 @@ import { localAuthenticator, TokenFiles, type TokenSubject } from './ca/local-to
 import type { MeshSecrets } from './ca/state.ts';
 import { peerOf } from './compile/identity.ts';
 import { localHosting } from './federation/local.ts';
-import { type ControlPlane, startControlPlane } from './server.ts';
+import { type RunningControlPlane, startControlPlane } from './server.ts';
 import type { Store } from './store/store.ts';
 
 export interface LocalControlPlaneOptions {
@@ -32,7 +32,7 @@ function tokenSubjects(store: Store): TokenSubject[] {
     .map(({ metadata: { namespace, name }, serviceAccount }) => ({ namespace, name, serviceAccount }));
 }
 
-export async function startLocalControlPlane(options: LocalControlPlaneOptions): Promise<ControlPlane> {
+export async function startLocalControlPlane(options: LocalControlPlaneOptions): Promise<RunningControlPlane> {
   const { address, state, trustDomain, certTtlMs, store, dashboard, log } = options;
   const { tokenKey, sessionKey } = options.secrets;
   const caStore = new LocalCa(state, options.secrets, { trustDomain, certTtlMs });
@@ -72,6 +72,7 @@ export async function startLocalControlPlane(options: LocalControlPlaneOptions):
     log,
   });
   return {
+    isConverged: server.isConverged,
     close() {
       stopFollowing();
       stopWriting();

@@ -58,7 +58,12 @@ export interface ControlPlane {
   close(): void;
 }
 
-export async function startControlPlane(options: ControlPlaneOptions): Promise<ControlPlane & { mesh: Mesh }> {
+export interface RunningControlPlane extends ControlPlane {
+  /** Whether every connected proxy has answered every change so far. */
+  readonly isConverged: () => boolean;
+}
+
+export async function startControlPlane(options: ControlPlaneOptions): Promise<RunningControlPlane & { mesh: Mesh }> {
   const { address, store, authority, authenticator, sessionKey, watchAges, dnsDomain, isReady, dashboard, log } =
     options;
   const { trustDomain } = authority;
@@ -117,5 +122,5 @@ export async function startControlPlane(options: ControlPlaneOptions): Promise<C
     close();
     throw error;
   }
-  return { mesh, close };
+  return { mesh, isConverged: () => discovery.converged, close };
 }

@@ -13,6 +13,7 @@ export interface ChildOptions {
   /** Runs before each start. If it rejects, that start has failed. */
   prepare(): Promise<void>;
   onStart?(): void;
+  onMessage?(message: unknown): void;
   log: Logger;
 }
 
@@ -94,6 +95,7 @@ export class Child {
     const exited = new Promise<[number | null, NodeJS.Signals | null]>((resolve, reject) => {
       child.on('exit', (...outcome) => resolve(outcome)).on('error', reject);
     });
+    child.on('message', (message) => this.#options.onMessage?.(message));
     if (child.pid !== undefined) {
       this.#process = child;
       this.#lastFailure = undefined;

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { joinHostPort } from '../base/address.ts';
 import { InputError } from '../base/errors.ts';
 import type { Logger } from '../base/log.ts';
@@ -14,7 +15,7 @@ import { type JoinRequest, type Membership, serveJoin } from './join.ts';
 import { controlPlaneArgs, type LaunchOptions, sidecarArgs } from './launch.ts';
 import { admit, CONTROL_PLANE_PORTS, nameOf, pickPlace, type Place, proxyOf, type SidecarPlan } from './placement.ts';
 import { assertBindable, untilReady } from './probes.ts';
-import { changeBetween, type Rejections, type Resources } from './relay.ts';
+import { changeBetween, type Inquiry, type Rejections, type Resources } from './relay.ts';
 import { Sidecars } from './sidecars.ts';
 
 type Entry = ResourceOf<'WorkloadEntry'>;
@@ -27,6 +28,8 @@ export interface LocalMeshOptions extends LaunchOptions {
   log: Logger;
 }
 
+const CONVERGENCE_MS = 5000;
+const INQUIRY_MS = 50;
 const SLOW_START_MS = 20_000;
 
 function entryFor(request: JoinRequest, { address, portOffset }: Place): Entry {
@@ -51,6 +54,7 @@ export class LocalMesh {
   #resources: Resources = new Map();
   #problems: string[] = [];
   #rejections: string[] = [];
+  readonly #inquiries = { sent: 0, answered: 0 };
   #phase: 'new' | 'starting' | 'ready' | 'stopped' = 'new';
   #controlPlane: Child | undefined;
   #releaseState: (() => void) | undefined;
@@ -59,7 +63,11 @@ export class LocalMesh {
 
   constructor(options: LocalMeshOptions) {
     this.#options = options;
-    this.#sidecars = new Sidecars((plan) => sidecarArgs(options, plan), options.log);
+    this.#sidecars = new Sidecars(
+      (plan) => sidecarArgs(options, plan),
+      () => this.#untilCallersKnow(),
+      options.log,
+    );
   }
 
   /** All that the files hold. */
@@ -119,6 +127,7 @@ export class LocalMesh {
         controlPlane.send(changeBetween(new Map(), this.#resources));
         this.setRejections(this.#rejections);
       },
+      onMessage: (message) => (this.#inquiries.answered = (message as Inquiry).inquiry),
       log,
     });
     this.#controlPlane = controlPlane;
@@ -154,6 +163,16 @@ export class LocalMesh {
       }
     } finally {
       clearInterval(timer);
+    }
+  }
+
+  /** Resolves once every proxy has the changes so far, or has had its time. */
+  async #untilCallersKnow(): Promise<void> {
+    const inquiry = ++this.#inquiries.sent;
+    const deadline = performance.now() + CONVERGENCE_MS;
+    while (this.#inquiries.answered < inquiry && performance.now() < deadline && !this.#stopped) {
+      this.#controlPlane?.send({ inquiry } satisfies Inquiry);
+      await sleep(INQUIRY_MS);
     }
   }
 

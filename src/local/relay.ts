@@ -14,6 +14,11 @@ export interface Rejections {
   rejections: string[];
 }
 
+/** The control plane sends it back if every proxy has the changes that came before it. The numbers rise. */
+export interface Inquiry {
+  inquiry: number;
+}
+
 export type Resources = ReadonlyMap<string, Resource>;
 
 /** A file that has not changed keeps its objects, so they compare by identity. */
@@ -24,20 +29,20 @@ export function changeBetween(before: Resources, after: Resources): ResourceChan
   };
 }
 
+export interface Recipient {
+  readonly source: { replace(resources: Resource[]): void; patch(changed: Resource[], removed: string[]): void };
+  onRejections(rejections: string[]): void;
+  isConverged(): boolean;
+}
+
 /** The control plane's end. */
-export function receiveResources(
-  sink: {
-    replace(resources: Resource[]): void;
-    patch(changed: Resource[], removed: string[]): void;
-  },
-  onRejections: (rejections: string[]) => void,
-): void {
+export function followSupervisor(recipient: Recipient): void {
   let first = true;
-  process.on('message', (message: ResourceChange | Rejections) => {
-    if ('rejections' in message) return onRejections(message.rejections);
-    const { changed, removed } = message;
-    if (first) sink.replace(changed);
-    else sink.patch(changed, removed);
+  process.on('message', (message: ResourceChange | Rejections | Inquiry) => {
+    if ('rejections' in message) return recipient.onRejections(message.rejections);
+    if ('inquiry' in message) return void (recipient.isConverged() && process.send?.(message, undefined, {}, () => {}));
+    if (first) recipient.source.replace(message.changed);
+    else recipient.source.patch(message.changed, message.removed);
     first = false;
   });
 }

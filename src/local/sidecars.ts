@@ -6,8 +6,6 @@ import { Child } from './child.ts';
 import { nameOf, overlap, portsOf, type SidecarPlan } from './placement.ts';
 import { assertBindable, availability, untilReady } from './probes.ts';
 
-/** Callers hear that an endpoint is gone before its sidecar stops listening. */
-const REMOVAL_NOTICE_MS = 300;
 const HANDOVER_POLL_MS = 20;
 
 interface Sidecar {
@@ -21,11 +19,13 @@ const keyOf = (plan: SidecarPlan): string =>
 /** One process for each plan. */
 export class Sidecars {
   readonly #argsOf: (plan: SidecarPlan) => string[];
+  readonly #untilCallersKnow: () => Promise<void>;
   readonly #log: Logger;
   readonly #running = new Map<string, Sidecar>();
   readonly #retiring = new Map<Sidecar, Promise<void>>();
 
-  constructor(argsOf: (plan: SidecarPlan) => string[], log: Logger) {
+  constructor(argsOf: (plan: SidecarPlan) => string[], untilCallersKnow: () => Promise<void>, log: Logger) {
+    this.#untilCallersKnow = untilCallersKnow;
     this.#argsOf = argsOf;
     this.#log = log;
   }
@@ -40,11 +40,13 @@ export class Sidecars {
 
   apply(plans: readonly SidecarPlan[]): void {
     const wanted = new Map(plans.map((plan) => [keyOf(plan), plan]));
+    let notice: Promise<void> | undefined;
     for (const [key, sidecar] of this.#running) {
       if (wanted.has(key)) continue;
       this.#running.delete(key);
       const hasSuccessor = plans.some((plan) => overlap(plan, sidecar.plan));
-      this.#retire(sidecar, hasSuccessor ? 0 : REMOVAL_NOTICE_MS);
+      // Callers hear that an endpoint is gone before its sidecar stops listening.
+      this.#retire(sidecar, hasSuccessor ? undefined : (notice ??= this.#untilCallersKnow()));
     }
     for (const [key, plan] of wanted) {
       if (this.#running.has(key)) continue;
@@ -72,13 +74,13 @@ export class Sidecars {
   }
 
   async stop(): Promise<void> {
-    for (const sidecar of this.#running.values()) this.#retire(sidecar, 0);
+    for (const sidecar of this.#running.values()) this.#retire(sidecar);
     this.#running.clear();
     await Promise.all(this.#retiring.values());
   }
 
-  #retire(sidecar: Sidecar, noticeMs: number): void {
-    const stopped = noticeMs > 0 ? sleep(noticeMs).then(() => sidecar.child.stop()) : sidecar.child.stop();
+  #retire(sidecar: Sidecar, notice?: Promise<void>): void {
+    const stopped = notice ? notice.then(() => sidecar.child.stop()) : sidecar.child.stop();
     this.#retiring.set(
       sidecar,
       stopped.finally(() => this.#retiring.delete(sidecar)),

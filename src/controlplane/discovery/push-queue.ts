@@ -13,6 +13,10 @@ export class PushQueue {
   readonly #waiting = new Set<Pushable>();
   #draining = false;
 
+  get idle(): boolean {
+    return this.#due.size + this.#waiting.size === 0;
+  }
+
   /** For an answer that a proxy is waiting for. */
   now(stream: Pushable): void {
     this.#due.add(stream);

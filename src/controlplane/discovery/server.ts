@@ -65,6 +65,11 @@ export class DiscoveryServer {
     return this.#ready;
   }
 
+  /** Whether every connected proxy has answered every change so far. */
+  get converged(): boolean {
+    return this.#ready && this.#context.queue.idle && !this.#all().some((stream) => stream.awaitsReply);
+  }
+
   get counters(): Readonly<DiscoveryCounters> {
     return this.#context.counters;
   }

@@ -110,6 +110,10 @@ export class ProxyStream {
     return { name: this.name, upToDate: this.#holdings?.upToDate ?? false, progress: this.#progress };
   }
 
+  get awaitsReply(): boolean {
+    return this.#unanswered !== undefined;
+  }
+
   end(code: status, details: string): void {
     if (this.#closed) return;
     this.#close();
