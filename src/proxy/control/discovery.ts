@@ -26,7 +26,7 @@ const FIRST_RESPONSE_MS = 20_000;
 /** A stream that lasted this long was healthy, and the next attempt is quick again. */
 const STABLE_STREAM_MS = 5000;
 /** A proxy whose workload was removed is turned away while it drains. Only one that outlives this has a problem. */
-const DISMISSAL_GRACE_MS = 10_000;
+const DISMISSAL_GRACE_MS = 15_000;
 
 export interface DiscoveryUpdate {
   readonly resources: ReadonlyMap<string, Resource>;

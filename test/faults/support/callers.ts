@@ -28,7 +28,7 @@ export interface Caller {
 const TUNNEL_LIFE_MS = 1500;
 
 function accepted(status: unknown, body: string) {
-  if (status !== 200) throw new Error(`${status} ${body.slice(0, 120)}`);
+  if (status !== 200) throw new Error(`${String(status)} ${body.slice(0, 120)}`);
   return body;
 }
 

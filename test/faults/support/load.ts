@@ -85,7 +85,7 @@ export const echoLanes = (allowed: string, denied: string, protocols: readonly P
 /** Adds the callers `allowed` and `denied`, and for each protocol a service `echo-<protocol>` with its policy. */
 export function declareEchoes(
   mesh: TestMesh,
-  { replicas = 1, protocols = PROTOCOLS as readonly Protocol[], trustDomain = 'cluster.local' } = {},
+  { replicas = 1, protocols = PROTOCOLS, trustDomain = 'cluster.local' } = {},
 ) {
   const [allowed, denied] = [mesh.workload('allowed'), mesh.workload('denied')];
   const backends = {} as Record<Protocol, TestWorkload[]>;
