@@ -123,6 +123,8 @@ export interface ServerSettings {
   maxConcurrentStreams: number;
   /** The peer is the proxy's own application or a meshed proxy, which may cancel any number of requests. */
   trustedPeer: boolean;
+  /** For a caller that understands it: the answer to whatever request crosses the close of an idle HTTP/1 connection. */
+  farewell?: ResponseHead | undefined;
 }
 
 export interface ClientConnection {

@@ -15,6 +15,7 @@ import { openEcho, PUBLIC, serviceOf, echoServer as tcpEcho, weft } from '../fed
 import { ageState } from '../support/aged-ca.ts';
 import { eventually } from '../support/eventually.ts';
 import { request, resource, TestMesh } from '../support/mesh.ts';
+import { RawClient } from '../support/raw.ts';
 import { type Caller, callerFor, type Route } from './support/callers.ts';
 import { echoServer, PROTOCOLS } from './support/echo.ts';
 import { assertFlawless, type Lane, Load } from './support/load.ts';
@@ -22,10 +23,10 @@ import { assertFlawless, type Lane, Load } from './support/load.ts';
 const [east, west] = [new TestMesh(), new TestMesh()];
 const STRICT = resource('PeerAuthentication', 'default', { mtls: { mode: 'STRICT' } });
 const client = east.workload('client');
-for (const protocol of PROTOCOLS) {
-  east.workload(protocol, { server: () => echoServer(protocol, protocol) });
+const [bystander] = PROTOCOLS.map((protocol) => {
   east.add(serviceOf(`echo-${protocol}`, protocol, protocol, PUBLIC));
-}
+  return east.workload(protocol, { server: () => echoServer(protocol, protocol) });
+});
 east.add(STRICT, serviceOf('feed', 'client', 'http', PUBLIC));
 east.add(resource('SessionPolicy', 'feed', { host: 'feed', mode: 'BalancerCookie', fallback: false }));
 const remote = west.workload('remote', { server: () => echoServer('http', 'remote') });
@@ -84,24 +85,25 @@ test('a root near its end is replaced unasked', async () => {
   assert.equal(west.root.match(/BEGIN/g)?.length, 1);
 });
 
-/** Whether the sidecar of `client` answers a caller whose certificate this issuer has signed. */
-async function accepts(issuer: Issuer) {
+const issuerOf = ({ state }: TestMesh) =>
+  new Issuer(JSON.parse(fs.readFileSync(path.join(state, 'ca.json'), 'utf8')).issuer);
+
+/** Sends a request to the sidecar of `client`, as a caller whose certificate this issuer has signed. */
+function visit(issuer: Issuer, connection: string) {
   const key = generateKey();
   const id = { trustDomain: 'east.test', namespace: 'default', serviceAccount: 'visitor' };
   const { chain: cert } = issuer.issueWorkload(key, id, Peer.create(), 60_000);
   const options = { cert, key: privateKeyPem(key), ALPNProtocols: ['istio'], rejectUnauthorized: false };
   const socket = tls.connect({ host: client.address, port: PORTS.inbound, ...options });
-  let reply = '';
-  socket.on('error', () => {}).on('data', (chunk) => (reply += chunk));
-  socket.write('GET / HTTP/1.1\r\nhost: feed\r\nconnection: close\r\n\r\n');
-  await new Promise((resolve) => socket.on('close', resolve));
-  return reply.startsWith('HTTP/1.1 200');
+  return new RawClient(socket).send(`GET / HTTP/1.1\r\nhost: feed\r\nconnection: ${connection}\r\n\r\n`);
 }
+
+const accepts = async (issuer: Issuer) => (await visit(issuer, 'close').rest()).startsWith('HTTP/1.1 200');
 
 test('the root is replaced under load, across an interrupt and a restart, and long streams are waited for', async (t) => {
   await weft(east, ['federate', '--state', east.state, '--state', west.state]);
   load = await Load.start(lanes, { perSecond: 5 });
-  const oldIssuer = new Issuer(JSON.parse(fs.readFileSync(path.join(east.state, 'ca.json'), 'utf8')).issuer);
+  const oldIssuer = issuerOf(east);
   assert.equal(await accepts(oldIssuer), true);
   const startedBefore = starts(east);
   const pinBefore = await pin();
@@ -166,9 +168,23 @@ test('--force cuts the stream that would hold it up for ever, and nothing else',
   assertFlawless(await load.stop());
 });
 
-test("a workload's new labels reach its certificate at once", async () => {
+test("a workload's new labels reach its certificate at once, and a POST that crosses the drain is served once", async (t) => {
+  const agent = new http.Agent({ keepAlive: true });
+  t.after(() => agent.destroy());
+  const post = () => bystander.call('http://feed/', { method: 'POST', body: 'x', agent });
+  await post();
+  const witness = visit(issuerOf(east), 'keep-alive');
+  await witness.until(/^HTTP\/1\.1 200/);
+
+  // On waking, the caller's sidecar finds the request before it finds its pooled connection closed.
+  const [sidecar, requestsBefore] = [east.pidOf(`default/${bystander.name}`), client.requests];
+  process.kill(sidecar, 'SIGSTOP');
+  const crossing = post();
   client.entry.spec.labels.version = 'v2';
   await east.publish();
+  await witness.rest().finally(() => process.kill(sidecar, 'SIGCONT'));
+  assert.deepEqual([(await crossing).status, client.requests], [200, requestsBefore + 1]);
+
   await eventually(async () => {
     await client.call('http://feed/');
     assert.match(await client.metrics(), /^istio_requests_total\{(?=.*reporter="destination").*source_version="v2"/m);

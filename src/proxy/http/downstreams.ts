@@ -21,6 +21,7 @@ const MAX_CONCURRENT_STREAMS = 1024;
 export interface RequestListener {
   /** See `ServerSettings`. */
   readonly trustedPeer: boolean;
+  readonly farewell?: ServerSettings['farewell'];
   /** In place of those for callers inside the mesh. */
   readonly limits?: Omit<ServerSettings, 'trustedPeer'>;
   readonly onConnect?: ConnectHandler | undefined;
@@ -40,6 +41,7 @@ export class Downstreams {
       maxConcurrentStreams: MAX_CONCURRENT_STREAMS,
       ...listener.limits,
       trustedPeer: listener.trustedPeer,
+      farewell: listener.farewell,
     };
     const acceptor: RequestAcceptor = {
       onRequest: (head, downstream) => listener.onRequest(head, downstream),

@@ -127,11 +127,12 @@ export class Forwarding implements Waiter, ResponseHandler {
     if (!host) return;
     const grpcStatus = this.#requester.record.grpc && head.ended ? readGrpcStatus(head.headers) : undefined;
     const status = grpcStatus === undefined ? head.status : httpStatusFromGrpc(grpcStatus);
+    const farFailure = status >= 500 ? takeFailureHeader(head.headers) : undefined;
+    if (farFailure === 'refused' && host.endpoint.mtls && this.#replayAfterFarewell()) return;
     const elapsedMs = performance.now() - this.#triedAt;
     this.#cluster.endpoints.report(host, status, elapsedMs);
 
     const { retry } = this.#patience;
-    const farFailure = status >= 500 ? takeFailureHeader(head.headers) : undefined;
     // The far proxy's UNAVAILABLE does not say, as an application's does, that the call is safe to repeat.
     const wanted =
       farFailure && host.endpoint.mtls
@@ -216,6 +217,15 @@ export class Forwarding implements Waiter, ResponseHandler {
     this.wantsNewConnection = kind === 'stale';
     if (!isSafeToReplay(kind, head.method) || body?.replayable === false) return false;
     if (this.#replays++ === MAX_SAFE_REPLAYS) return false;
+    this.#tryAgainIn(0);
+    return true;
+  }
+
+  /** The far proxy may only have been closing an idle connection. A new one will tell. */
+  #replayAfterFarewell(): boolean {
+    if (this.#replays > 0 || this.#requester.body?.replayable === false) return false;
+    this.#replays++;
+    this.wantsNewConnection = true;
     this.#tryAgainIn(0);
     return true;
   }

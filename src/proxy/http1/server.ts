@@ -8,7 +8,7 @@ import { parseRequestHead } from './heads.ts';
 import { type MessageListener, MessageParser, UNTIL_CLOSE } from './parser.ts';
 import { ProtocolError } from './protocol-error.ts';
 import { ServerStream, type StreamHost } from './server-stream.ts';
-import { refuseAndClose } from './writer.ts';
+import { CLOSE_LINE, refuseAndClose, writeResponseHead } from './writer.ts';
 
 /** Takes over a connection after its CONNECT request, and answers that. `early` is what followed the request. */
 export type ConnectHandler = (authority: string, wire: Wire, early: Buffer) => void;
@@ -197,8 +197,15 @@ export class Http1Server implements ServerConnection, WireReader, MessageListene
   #onDeadline(): void {
     const stream = this.#stream;
     if (!stream && this.#parser.inHead) this.#refuse(408, 'the request head took too long');
-    else if (!stream || stream.over) this.#close();
+    else if (!stream) this.#closeIdle();
+    else if (stream.over) this.#close();
     else this.#checkHalfClosed(stream);
+  }
+
+  #closeIdle(): void {
+    const { farewell } = this.#settings;
+    if (farewell) writeResponseHead(this.#wire, farewell, 'sized', CLOSE_LINE);
+    this.#close();
   }
 
   #watchHalfClosed(): void {

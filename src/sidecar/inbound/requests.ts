@@ -1,6 +1,7 @@
 // The HTTP requests of one inbound connection.
 import type { Downstreams, RequestListener } from '../../proxy/http/downstreams.ts';
 import { Exchange } from '../../proxy/http/exchange.ts';
+import { FAREWELL } from '../../proxy/http/failure-header.ts';
 import type { Refusal } from '../../proxy/http/refusals.ts';
 import { screen } from '../../policy/screening.ts';
 import type { Downstream, RequestHead, ServerConnection } from '../../proxy/message.ts';
@@ -20,6 +21,7 @@ const NO_SUCH_PORT: Refusal = { status: 404, text: 'the workload does not declar
 
 export class InboundRequests implements RequestListener, Reviewable {
   readonly trustedPeer: boolean;
+  readonly farewell: RequestListener['farewell'];
   readonly #state: InboundState;
   readonly #visitor: Visitor;
   /** Undefined where each request's `Host` names it. */
@@ -34,6 +36,7 @@ export class InboundRequests implements RequestListener, Reviewable {
 
   constructor(state: InboundState, visitor: Visitor, port: number | undefined, watched: Set<Reviewable>) {
     this.trustedPeer = visitor.peer !== undefined;
+    this.farewell = visitor.peer && FAREWELL;
     this.#state = state;
     this.#visitor = visitor;
     this.#port = port;
