@@ -7,6 +7,7 @@ import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import { KubeClient } from '../../../src/kube/client.ts';
+import { API } from '../../../src/kube/objects.ts';
 import { createRoot, Issuer } from '../../../src/pki/issuer.ts';
 import { generateKey } from '../../../src/pki/keys.ts';
 import { eventually } from '../../support/eventually.ts';
@@ -17,8 +18,10 @@ export async function kill(child: ChildProcess) {
   if (child.exitCode === null && child.signalCode === null && child.kill('SIGKILL')) await once(child, 'exit');
 }
 
+export const API_PORT = 16443;
+
 /** The user `admin` may do anything, and `weft` only what RBAC gives it. */
-export async function startApiServer(address: string) {
+export async function startApiServer(address: string, flags: string[] = []) {
   const cwd = fs.mkdtempSync(path.join(os.tmpdir(), 'weft-api-'));
   const write = (name: string, content: string) => {
     fs.writeFileSync(path.join(cwd, name), content);
@@ -34,7 +37,9 @@ export async function startApiServer(address: string) {
   const kubeconfig = write(
     'kubeconfig',
     JSON.stringify({
-      clusters: [{ name: 'test', cluster: { server: `https://${address}:16443`, 'certificate-authority': 'ca.crt' } }],
+      clusters: [
+        { name: 'test', cluster: { server: `https://${address}:${API_PORT}`, 'certificate-authority': 'ca.crt' } },
+      ],
       users: Object.entries(tokens).map(([name, token]) => ({ name, user: { token } })),
       contexts: Object.keys(tokens).map((name) => ({ name, context: { cluster: 'test', user: name } })),
       'current-context': 'admin',
@@ -43,22 +48,24 @@ export async function startApiServer(address: string) {
   const client = await KubeClient.connect({ kubeconfig });
 
   const start = (command: string) => {
-    const [program, ...args] = command.split(/\s+/);
+    const [program, ...args] = command.trim().split(/\s+/);
     return spawn(program, args, {
       cwd,
       stdio: ['ignore', 'ignore', fs.openSync(path.join(cwd, `${program}.log`), 'w')],
     });
   };
   const [clients, peers] = [`http://${address}:12379`, `http://${address}:12380`];
-  const etcd = start(`etcd --data-dir etcd --unsafe-no-fsync --listen-client-urls ${clients}
-    --advertise-client-urls ${clients} --listen-peer-urls ${peers}`);
+  const startEtcd = () =>
+    start(`etcd --data-dir etcd --unsafe-no-fsync --listen-client-urls ${clients}
+      --advertise-client-urls ${clients} --listen-peer-urls ${peers}`);
+  let etcd = startEtcd();
   let server: ChildProcess;
   const serve = async () => {
-    server = start(`kube-apiserver --etcd-servers ${clients} --bind-address ${address} --secure-port 16443
+    server = start(`kube-apiserver --etcd-servers ${clients} --bind-address ${address} --secure-port ${API_PORT}
       --advertise-address ${address} --endpoint-reconciler-type none --service-cluster-ip-range 10.96.0.0/16
       --tls-cert-file api.crt --tls-private-key-file api.key --token-auth-file tokens --authorization-mode RBAC
       --disable-admission-plugins ServiceAccount --service-account-issuer test
-      --service-account-key-file api.key --service-account-signing-key-file api.key`);
+      --service-account-key-file api.key --service-account-signing-key-file api.key ${flags.join(' ')}`);
     const ready = eventually(
       async () => server.exitCode ?? (await client.transport.text({ path: '/readyz' })),
       START_MS,
@@ -76,6 +83,34 @@ export async function startApiServer(address: string) {
     await Promise.all([kill(server), kill(etcd)]);
     fs.rmSync(cwd, { recursive: true, force: true });
   };
+  const restart = async (meanwhile = async () => {}) => {
+    await kill(server);
+    await meanwhile();
+    await serve();
+  };
+  /** Forgets all history, so that a watch can go on only from now. */
+  const compact = async () => {
+    const { metadata } = await client.create(API.ConfigMap, { metadata: { name: randomUUID(), namespace: 'default' } });
+    const body = JSON.stringify({ revision: metadata.resourceVersion, physical: true });
+    assert.equal((await fetch(`${clients}/v3/kv/compaction`, { method: 'POST', body })).status, 200);
+  };
+  /** Returns the way to put the backup in place. Resource versions then go back in time. */
+  const backUp = () => {
+    const [data, copy] = [path.join(cwd, 'etcd'), path.join(cwd, 'backup')];
+    etcd.kill('SIGSTOP');
+    fs.cpSync(data, copy, { recursive: true });
+    etcd.kill('SIGCONT');
+    return async () => {
+      await restart(async () => {
+        await kill(etcd);
+        fs.rmSync(data, { recursive: true });
+        fs.renameSync(copy, data);
+        etcd = startEtcd();
+      });
+    };
+  };
+  // A test file that times out must not leave them running.
+  process.once('exit', () => [server, etcd].forEach((child) => child.kill('SIGKILL')));
   await serve();
-  return { client, kubeconfig, write, stop, restart: () => kill(server).then(serve) };
+  return { client, kubeconfig, write, stop, restart, compact, backUp };
 }
