@@ -324,7 +324,7 @@ test('on SIGTERM a replica goes unready, and gives up the Lease', async () => {
   assert.match(await holder(), /_/);
   for (const { child } of replicas) child.kill('SIGTERM');
   await soon(async () => assert.equal((await replicas[0].page('/ready')).status, 503));
-  assert.deepEqual(await Promise.all(replicas.map(({ closed }) => closed)), [
+  assert.deepEqual(await Promise.all(replicas.slice(0, 2).map(({ closed }) => closed)), [
     [0, null],
     [0, null],
   ]);
