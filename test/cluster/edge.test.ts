@@ -145,7 +145,7 @@ test('IngressNginxControllers', (t) =>
           { host: node, port: await nodePort('lb', 443), ...anyCertificate, headers: { 'x-visitor': '203.0.113.9' } },
           { status: 200, tag: 'lb', client: '203.0.113.9', hsts: 'max-age=600' },
         ],
-        [{ host: node, port: await nodePort('lb', 443), ...passed }, { error: 'DEPTH_ZERO_SELF_SIGNED_CERT' }],
+        [{ host: node, port: await nodePort('lb', 443), ...passed }, { error: 'UNABLE_TO_VERIFY_LEAF_SIGNATURE' }],
         [
           { host: node, port: await nodePort('lb-proxy', 80), preface: PROXY_LINE },
           { status: 200, tag: 'lb-proxy', client: '203.0.113.7' },
