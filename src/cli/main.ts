@@ -6,6 +6,7 @@ import { COMMANDS } from './commands.ts';
 
 const EXIT_BAD_INPUT = 1;
 const EXIT_USAGE = 2;
+const EXIT_TERMINATED = 143;
 
 async function main(args: string[]): Promise<void> {
   const program = new Command('weft')
@@ -30,6 +31,13 @@ for (const output of [process.stdout, process.stderr]) {
 
 // Without a listener, this signal makes Node open its debugger, which gives every key to anyone on loopback.
 process.on('SIGUSR1', () => {});
+
+// A container's first process is spared signals that it does not handle, so one that came while it loads would be lost.
+if (process.pid === 1) {
+  process.on('SIGTERM', () => {
+    if (process.listenerCount('SIGTERM') === 1) process.exit(EXIT_TERMINATED);
+  });
+}
 
 try {
   await main(process.argv.slice(2));
