@@ -229,20 +229,24 @@ const padded = (id: number) => [
   times(4, () => data(id, 'x'.repeat(16_000))),
 ];
 const HOARDS = [
-  ['a sidecar', 'memory', 6, padded],
-  ['a gateway', 'memory', 7, padded],
-  ['a sidecar', 'descriptors', 10, (id: number) => [headers(id, fieldsOf('POST', '/'), false)]],
+  ['a sidecar', 'memory', 6, 100, padded],
+  ['a gateway', 'memory', 7, 100, padded],
+  ['a sidecar', 'descriptors', 40, 30, (id: number) => [headers(id, fieldsOf('POST', '/'), false)]],
 ] as const;
 
-for (const [name, shortOf, connections, framesOf] of HOARDS) {
+for (const [name, shortOf, connections, count, framesOf] of HOARDS) {
   test(`${name} that stalled streams leave short of ${shortOf} cuts their client off, and no other`, async () => {
     const target = PROXIES[name];
     const timesShed = () => timesLogged(`closed connections: short of ${shortOf}`);
     const shedBefore = timesShed();
     const other = (await RawClient.connect(target.host, target.port)).send(`${START_OF_HEAD}\r\n`);
     await other.until(/\r\n\r\n0$/);
-    const streams = greeted(times(100, (i) => Buffer.concat(framesOf(2 * i + 1))));
-    await flood.open(target, connections, (socket) => void socket.write(streams));
+    const streams = greeted(times(count, (i) => Buffer.concat(framesOf(2 * i + 1))));
+    // In turn, since a proxy with so few descriptors has few to spare for a burst.
+    for (let i = 0; i < connections; i++) {
+      await flood.open(target, 1, (socket) => void socket.write(streams));
+      if (shortOf === 'descriptors') assert.equal(await statusAt(target), 200);
+    }
     await eventually(() => assert.ok(timesShed() > shedBefore), BUSY_MS);
     await assertOthersServed();
     await other.send(`${START_OF_HEAD}\r\n`).until(/(HTTP\/1\.1 200 [^]*){2}/);

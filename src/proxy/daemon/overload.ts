@@ -82,14 +82,23 @@ export function guardedShares(log: Logger): ConnectionShares {
     collectGarbage();
     return heldBytes() >= budget;
   };
-  // Nor for the sake of idle connections to servers.
-  const lacksDescriptors = (): boolean =>
-    shares.size + dialledSockets() > percentOf(descriptors, DESCRIPTORS_SHORT_PERCENT) &&
-    totalWeight(shares.bySource().flat()) > affordable;
+  let isCheckDue = false;
+  const isCrowded = (): boolean =>
+    shares.size + dialledSockets.count > percentOf(descriptors, DESCRIPTORS_SHORT_PERCENT);
+  const checkDescriptors = (): void => {
+    isCheckDue = false;
+    // Nobody is cut off for the sake of idle connections to servers.
+    if (isCrowded() && totalWeight(shares.bySource().flat()) > affordable) shed(shares, 'descriptors', log);
+  };
+  // One read can start hundreds of dials, which cannot wait for the timer.
+  dialledSockets.onRise = () => {
+    if (isCheckDue || !isCrowded()) return;
+    isCheckDue = true;
+    setImmediate(checkDescriptors);
+  };
   setInterval(() => {
-    if (shares.size === 0) return;
-    if (lacksDescriptors()) shed(shares, 'descriptors', log);
-    else if (lacksMemory()) shed(shares, 'memory', log);
+    checkDescriptors();
+    if (shares.size > 0 && lacksMemory()) shed(shares, 'memory', log);
   }, CHECK_MS).unref();
   return shares;
 }

@@ -41,10 +41,8 @@ export interface Dialled {
   identity: string;
 }
 
-let dialled = 0;
-
-/** How many of the sockets that were dialled are open, or opening. */
-export const dialledSockets = (): number => dialled;
+/** How many of the sockets that were dialled are open or opening, and who hears of each new one. */
+export const dialledSockets: { count: number; onRise?: () => void } = { count: 0 };
 
 function open({ address, port, barredRanges, localAddress, keepAliveMs }: DialPlan): Socket {
   if (address.startsWith(UNIX_SCHEME)) {
@@ -61,8 +59,9 @@ function open({ address, port, barredRanges, localAddress, keepAliveMs }: DialPl
  */
 export function dial(plan: DialPlan, done: (result: Dialled | Error) => void): () => void {
   const tcp = open(plan);
-  dialled++;
-  tcp.on('close', () => dialled--);
+  tcp.on('close', () => dialledSockets.count--);
+  dialledSockets.count++;
+  dialledSockets.onRise?.();
   let socket = tcp;
   let settled = false;
   const timeout = (): void => fail(new Error(`no connection within ${plan.timeoutMs} ms`));
