@@ -2,7 +2,7 @@
 import { ServiceName } from '#proto/common';
 import type { VirtualHost } from '#proto/gateway';
 import { PortRoutes } from '#proto/routing';
-import { messageOf } from '../base/errors.ts';
+import { isOutOfDescriptors, messageOf } from '../base/errors.ts';
 import { SourceRules } from '../policy/ranges.ts';
 import { PortTable } from '../proxy/routing/port-table.ts';
 import { Router } from '../proxy/routing/router.ts';
@@ -60,7 +60,7 @@ export class Site {
     return this.#rules === 'broken' ? undefined : this.#rules;
   }
 
-  #compile(context: GatewayContext): SiteRules | 'broken' {
+  #compile(context: GatewayContext): SiteRules | 'broken' | undefined {
     const { name, routes, passthrough, passthroughSources, locations, authenticator: login } = this.config;
     try {
       if (routes.some(({ location = -1 }) => location >= locations.length)) throw new Error('a location is missing');
@@ -73,7 +73,8 @@ export class Site {
       };
     } catch (error) {
       context.trafficLog.write('warn', { host: name, cause: messageOf(error) }, 'a host cannot be served');
-      return 'broken';
+      // The regex engine loads on first use, and the next request may find a descriptor for it.
+      return isOutOfDescriptors(error) ? undefined : 'broken';
     }
   }
 }

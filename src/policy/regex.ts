@@ -1,16 +1,16 @@
-import { createRequire } from 'node:module';
 import type * as Re2 from 're2js';
 import { messageOf } from '../base/errors.ts';
+import { lazyLibrary } from '../base/lazy-library.ts';
 
 export type Regex = Re2.RE2JS;
 
-let library: typeof Re2 | undefined;
+const loadEngine = lazyLibrary<typeof Re2>('re2js');
 
 /** Compiles a user's RE2 pattern, which then runs in linear time. A proxy with no pattern never loads the engine. */
 export function compileRegex(pattern: string, ignoreCase = false): Regex {
-  library ??= createRequire(import.meta.url)('re2js') as typeof Re2;
+  const { RE2JS } = loadEngine();
   try {
-    return library.RE2JS.compile(pattern, ignoreCase ? library.RE2JS.CASE_INSENSITIVE : 0);
+    return RE2JS.compile(pattern, ignoreCase ? RE2JS.CASE_INSENSITIVE : 0);
   } catch (error) {
     throw new Error(`invalid regex ${JSON.stringify(pattern)}: ${messageOf(error)}`, { cause: error });
   }

@@ -263,6 +263,20 @@ test('a sidecar and the gateway run out of descriptors', needs('prlimit'), async
   }
 });
 
+test('the first regex, pushed while descriptors are out, applies afterwards', needs('prlimit'), async (t) => {
+  await patiently(answers(allowed, 'first-regex', 200));
+  const feed = starve(t, mesh.pidOf('default/allowed'));
+  const http = [
+    { match: [{ uri: { regex: '/first-.*' } }], directResponse: { status: 418 } },
+    { route: [{ destination: { host: 'echo-http' } }] },
+  ];
+  mesh.write('regex', [resource('VirtualService', 'regex', { hosts: ['echo-http'], http })]);
+  t.after(() => mesh.write('regex', []));
+  await patiently(() => assert.match(mesh.up.stderr, /re2js/));
+  feed();
+  await patiently(answers(allowed, 'first-regex', 418));
+});
+
 test('the control plane runs out of descriptors, and then catches up', needs('prlimit'), async (t) => {
   let fetched = false;
   const issuer = http.createServer((_req, res) => ((fetched = true), res.end('{"keys":[]}')));

@@ -1,7 +1,7 @@
-import { createRequire } from 'node:module';
 import type * as Undici from 'undici';
 import type { Dispatcher } from 'undici';
 import { isRecord, parseJsonObject } from '../../base/json.ts';
+import { lazyLibrary } from '../../base/lazy-library.ts';
 
 export interface FetchedKeys {
   /** A JSON key set, spelt the same way for the same keys. */
@@ -12,6 +12,8 @@ export interface FetchedKeys {
 const MAX_DOCUMENT_BYTES = 512 * 1024;
 const MAX_REDIRECTS = 3;
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
+
+const loadUndici = lazyLibrary<typeof Undici>('undici');
 const DISCOVERY_PATH = '/.well-known/openid-configuration';
 
 /** Keys that were asked for over TLS never arrive without it. */
@@ -68,8 +70,7 @@ async function discover(issuer: string, dispatcher: Dispatcher): Promise<URL> {
 
 /** Fetches from `jwksUri` or, if that is empty, from where the issuer's OpenID configuration points. */
 export async function fetchKeys(issuer: string, jwksUri: string, signal: AbortSignal): Promise<FetchedKeys> {
-  // An `import()` that once failed, as for want of descriptors, fails for ever.
-  const { Agent } = createRequire(import.meta.url)('undici') as typeof Undici;
+  const { Agent } = loadUndici();
   signal.throwIfAborted();
   // Fetches are minutes apart, so each has its own connections, and the signal ends them in any phase.
   const agent = new Agent({ connect: { signal } });

@@ -1,11 +1,11 @@
 // One query on a new session. Neither its result nor the server's words are passed on: they may hold data or names.
 import { once } from 'node:events';
-import { createRequire } from 'node:module';
 import type { Socket } from 'node:net';
 import { Duplex } from 'node:stream';
 import { checkServerIdentity, type PeerCertificate } from 'node:tls';
 import type { Client, QueryArrayResult } from 'pg';
 import { codeOf } from '../../base/errors.ts';
+import { lazyLibrary } from '../../base/lazy-library.ts';
 import type { PostgresProbe } from '../../resources/kinds/service-with-healthchecks.ts';
 import { readByte, startTls } from './connection.ts';
 import type { Credentials } from './credentials.ts';
@@ -104,9 +104,8 @@ async function cancelQuery(client: Client, connect: Connect): Promise<void> {
   }
 }
 
-/** Loaded on first use, and apart from the attempt, whose time it would take. A failed `import()` would stay failed. */
-export const loadPostgres = (): typeof Client =>
-  (createRequire(import.meta.url)('pg') as { Client: typeof Client }).Client;
+/** Loaded on first use, and apart from the attempt, whose time it would take. */
+export const loadPostgres = lazyLibrary<{ Client: typeof Client }>('pg');
 
 /** `names` are those that the server's certificate may have. */
 export async function probePostgres(
@@ -118,7 +117,7 @@ export async function probePostgres(
 ): Promise<void> {
   const connection = await secure(await connect(signal), credentials, names, signal);
   const { user, password } = credentials;
-  const client = new (loadPostgres())({
+  const client = new (loadPostgres().Client)({
     stream: () => new LentSocket(connection),
     // Whatever is left out or empty, `pg` takes from the environment.
     ...{ host: names[0], user, password: () => password, database: dbName || user },

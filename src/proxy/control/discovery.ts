@@ -15,7 +15,7 @@ import {
 } from '#proto/discovery';
 import { backoffMs } from '../../base/backoff.ts';
 import { isSubscribable } from '../../base/discovery-keys.ts';
-import { messageOf } from '../../base/errors.ts';
+import { isOutOfDescriptors, messageOf } from '../../base/errors.ts';
 import type { Logger } from '../../base/log.ts';
 import { FingerprintIndex, type MeshIndex } from './discovery-index.ts';
 
@@ -211,6 +211,11 @@ export class DiscoveryClient {
       commit = this.#options.listener.prepare({ resources, absent });
     } catch (error) {
       const reason = messageOf(error) || 'refused';
+      // What is refused is never offered again, but a new stream starts afresh.
+      if (isOutOfDescriptors(error)) {
+        this.#reconnect(reason);
+        return reason;
+      }
       this.#options.log.error({ reason }, 'refused a configuration update');
       return reason;
     }
