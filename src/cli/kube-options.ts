@@ -21,16 +21,16 @@ function revisionArgument(text: string): string {
 export const revisionOption = (description = 'the revision of the control plane'): Option =>
   new Option('--revision <name>', description).argParser(revisionArgument).default(DEFAULT_REVISION);
 
-export const namespaceOption = (description = "the namespace, in place of the context's"): Option =>
+export const namespaceOption = (description: string): Option =>
   new Option('-n, --namespace <name>', description).argParser(namespaceArgument);
 
-export const kubeOptions = (namespace: Option): Option[] => [
+export const kubeOptions = (namespace?: Option): Option[] => [
   new Option('--kubeconfig <file>', 'the kubeconfig to use, in place of $KUBECONFIG or ~/.kube/config'),
   new Option('--context <name>', 'the context of the kubeconfig to use'),
-  namespace,
+  ...(namespace ? [namespace] : []),
 ];
 
-export function addKubeOptions(command: Command, namespace: Option = namespaceOption()): Command {
+export function addKubeOptions(command: Command, namespace?: Option): Command {
   for (const option of kubeOptions(namespace)) command.addOption(option);
   return command;
 }

@@ -15,9 +15,11 @@ async function main(args: string[]): Promise<void> {
     .enablePositionalOptions()
     .exitOverride();
   const wanted = args[0] === 'help' ? args[1] : args[0];
-  for (const [name, { summary, load }] of Object.entries(COMMANDS)) {
-    const command = program.command(name).description(summary);
-    if (name === wanted) (await load()).define(command);
+  for (const [heading, commands] of Object.entries(COMMANDS)) {
+    for (const [name, { summary, load }] of Object.entries(commands)) {
+      const command = program.command(name).description(summary).helpGroup(heading);
+      if (name === wanted) (await load()).define(command);
+    }
   }
   await program.parseAsync(args, { from: 'user' });
 }

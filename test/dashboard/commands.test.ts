@@ -142,7 +142,7 @@ test("dashboard merges a cluster's replicas, and names the one that is not ready
   const kubeconfig = path.join(mesh.directory, 'kubeconfig');
   const first = { host: mesh.address, port: PORTS.admin };
   const pods = { first, second: { host: '127.0.0.1', port: second.address().port }, third: undefined };
-  t.after(await startFakeCluster(kubeconfig, pods));
+  t.after(await startFakeCluster(kubeconfig, pods, { mayListWebhooks: false }));
 
   const dashboard = mesh.weft(['dashboard', '--kubeconfig', kubeconfig]);
   const [, port] = await dashboard.printed(/^http:\/\/127\.0\.0\.1:(\d+)\/$/m);
@@ -158,6 +158,16 @@ test("dashboard merges a cluster's replicas, and names the one that is not ready
   );
   assert.equal((await get('/api/service?namespace=default&host=nothing')).status, 404);
   assert.equal(await dashboard.stop('SIGINT'), 0);
+});
+
+test('status finds a control plane that was installed into another namespace', async (t) => {
+  const kubeconfig = path.join(mesh.directory, 'kubeconfig');
+  const pods = { first: { host: mesh.address, port: PORTS.admin }, second: undefined };
+  t.after(await startFakeCluster(kubeconfig, pods, { namespace: 'mesh' }));
+  const { stdout } = await run('status', '-o', 'json', '--kubeconfig', kubeconfig);
+  const { proxies, problems } = JSON.parse(stdout);
+  assert.notEqual(proxies.length, 0);
+  assert.deepEqual(problems, ['pod mesh/second of the control plane is not ready']);
 });
 
 test('status fails on an error in the configuration, and on a proxy that does not answer', async (t) => {

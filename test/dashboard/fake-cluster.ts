@@ -6,20 +6,37 @@ import net from 'node:net';
 import { WebSocketServer } from 'ws';
 
 /** `pods` has where each pod's admin port is. One without is not ready. */
-export async function startFakeCluster(kubeconfig: string, pods: Record<string, net.TcpNetConnectOpts | undefined>) {
+export async function startFakeCluster(
+  kubeconfig: string,
+  pods: Record<string, net.TcpNetConnectOpts | undefined>,
+  { namespace = 'weft-system', mayListWebhooks = true } = {},
+) {
   const labels = { app: 'weft' };
   const podOf = (name: string) => ({
     metadata: { name, labels },
     status: { conditions: [{ type: 'Ready', status: pods[name] ? 'True' : 'False' }] },
   });
+  const validator = (name: string, namespace: string) => ({
+    metadata: { name },
+    webhooks: [{ clientConfig: { service: { namespace } } }],
+  });
+  const lists = {
+    '/apis/admissionregistration.k8s.io/v1/validatingwebhookconfigurations': [
+      validator('another', 'elsewhere'),
+      validator('weft-validator-next', namespace),
+    ],
+    [`/api/v1/namespaces/${namespace}/services`]: [
+      { metadata: { name: 'weft-controlplane' }, spec: { selector: labels } },
+    ],
+    [`/api/v1/namespaces/${namespace}/pods`]: [...Object.keys(pods).map(podOf), { metadata: { name: 'bystander' } }],
+  };
   const server = http.createServer(({ url = '' }, response) => {
-    const items = url.includes('/services')
-      ? [{ metadata: { name: 'weft-controlplane' }, spec: { selector: labels } }]
-      : [...Object.keys(pods).map(podOf), { metadata: { name: 'bystander' } }];
+    if (url.includes('webhookconfigurations') && !mayListWebhooks) return response.writeHead(403).end('{}');
+    const items = lists[url.split('?')[0]] ?? [];
     response.setHeader('content-type', 'application/json').end(JSON.stringify({ metadata: {}, items }));
   });
   new WebSocketServer({ server }).on('connection', (tunnel, { url = '' }) => {
-    const target = pods[url.split('/')[6]];
+    const target = url.includes(`/namespaces/${namespace}/`) && pods[url.split('/')[6]];
     if (!target) return tunnel.close();
     const socket = net.connect(target).on('error', () => {});
     // Each channel opens with the number of the port.

@@ -9,9 +9,11 @@ import {
   MESH_NAMESPACE,
   ROTATION_REQUEST,
   SHARED,
+  validatingWebhookConfiguration,
 } from '../../kube/installation.ts';
 import { API, type KubeObject } from '../../kube/objects.ts';
 import { forwardPort } from '../../kube/port-forward.ts';
+import { hasStatus } from '../../kube/transport.ts';
 import { AdminClient } from './admin-client.ts';
 import type { Access, Replicas } from './live-mesh.ts';
 
@@ -25,6 +27,10 @@ interface Pod extends KubeObject {
   status?: { phase?: string; conditions?: { type: string; status: string }[] };
 }
 
+interface WebhookConfiguration extends KubeObject {
+  webhooks?: { clientConfig?: { service?: { namespace: string } } }[];
+}
+
 interface Tunnel {
   readonly client: AdminClient;
   close(): void;
@@ -33,8 +39,7 @@ interface Tunnel {
 const isReady = ({ status }: Pod): boolean =>
   status?.conditions?.some((condition) => condition.type === 'Ready' && condition.status === 'True') ?? false;
 
-async function controlPlanePods(kube: KubeClient): Promise<Pod[]> {
-  const namespace = MESH_NAMESPACE;
+async function controlPlanePods(kube: KubeClient, namespace: string): Promise<Pod[]> {
   const [services, pods] = await Promise.all([
     kube.list<Service>(API.Service, { namespace }),
     kube.list<Pod>(API.Pod, { namespace }),
@@ -47,10 +52,23 @@ async function controlPlanePods(kube: KubeClient): Promise<Pod[]> {
   return pods.filter((pod) => selected(pod) && !pod.metadata.deletionTimestamp && pod.status?.phase !== 'Failed');
 }
 
-async function openTunnel(kube: KubeClient, pod: string): Promise<Tunnel> {
+/** Where `weft install -n` put it. The webhooks are asked because any tenant could name a Service like ours. */
+async function installedNamespace(kube: KubeClient): Promise<string | undefined> {
+  try {
+    const configurations = await kube.list<WebhookConfiguration>(API.ValidatingWebhookConfiguration);
+    const prefix = validatingWebhookConfiguration(DEFAULT_REVISION);
+    const ours = configurations.find(({ metadata }) => metadata.name.startsWith(prefix));
+    return ours?.webhooks?.[0]?.clientConfig?.service?.namespace;
+  } catch (error) {
+    if (hasStatus(error, 403)) return undefined;
+    throw error;
+  }
+}
+
+async function openTunnel(kube: KubeClient, namespace: string, pod: string): Promise<Tunnel> {
   const onError = ({ message }: Error): void => void (client.tunnelFailure = message);
-  const forward = await forwardPort(kube, { namespace: MESH_NAMESPACE, pod, port: PORTS.admin, onError });
-  const client = new AdminClient(`pod ${MESH_NAMESPACE}/${pod}`, `http://127.0.0.1:${forward.port}/`);
+  const forward = await forwardPort(kube, { namespace, pod, port: PORTS.admin, onError });
+  const client = new AdminClient(`pod ${namespace}/${pod}`, `http://127.0.0.1:${forward.port}/`);
   return { client, close: () => [client, forward].forEach((part) => part.close()) };
 }
 
@@ -59,19 +77,22 @@ export function clusterAccess(connection: Connection): Access {
   const description = `the cluster at ${connection.server}`;
   const tunnels = new Map<string, Tunnel>();
   let listing: Promise<Replicas> | undefined;
+  let home: string | undefined;
+  const findHome = async (): Promise<string> => (home ??= (await installedNamespace(kube)) ?? MESH_NAMESPACE);
 
   async function list(): Promise<Replicas> {
-    const pods = await controlPlanePods(kube);
+    const namespace = await findHome();
+    const pods = await controlPlanePods(kube, namespace);
     const ready = pods.filter(isReady).map(({ metadata }) => metadata.name);
     for (const [name, tunnel] of tunnels) if (!ready.includes(name) && tunnels.delete(name)) tunnel.close();
-    for (const name of ready) if (!tunnels.has(name)) tunnels.set(name, await openTunnel(kube, name));
+    for (const name of ready) if (!tunnels.has(name)) tunnels.set(name, await openTunnel(kube, namespace, name));
     if (pods.length === 0)
-      throw new InputError(`${description} has no control plane in ${MESH_NAMESPACE}. Run weft install.`);
+      throw new InputError(`${description} has no control plane in ${namespace}. Run weft install.`);
     return {
       clients: [...tunnels.values()].map(({ client }) => client),
       missing: pods
         .filter((pod) => !isReady(pod))
-        .map(({ metadata }) => `pod ${MESH_NAMESPACE}/${metadata.name} of the control plane is not ready`),
+        .map(({ metadata }) => `pod ${namespace}/${metadata.name} of the control plane is not ready`),
     };
   }
 
@@ -81,7 +102,7 @@ export function clusterAccess(connection: Connection): Access {
     replicas: () => (listing ??= list().finally(() => setTimeout(() => (listing = undefined), RELIST_MS).unref())),
     async requestRotation(request) {
       const metadata = { annotations: { [ROTATION_REQUEST]: JSON.stringify(request) } };
-      await kube.patch(API.Secret, { name: SHARED.caSecret, namespace: MESH_NAMESPACE }, { metadata });
+      await kube.patch(API.Secret, { name: SHARED.caSecret, namespace: await findHome() }, { metadata });
     },
     close() {
       for (const tunnel of tunnels.values()) tunnel.close();

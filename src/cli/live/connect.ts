@@ -49,7 +49,9 @@ async function currentCluster(): Promise<Access> {
   } catch (error) {
     access?.close();
     if (!(error instanceof InputError)) throw error;
-    throw new InputError(`no local mesh is running on ${DEFAULT_STATE}, and: ${error.message}\n${HOW_TO_CHOOSE}`);
+    throw new InputError(
+      `no local mesh is running on ${DEFAULT_STATE}, so the current cluster was tried: ${error.message}\n${HOW_TO_CHOOSE}`,
+    );
   }
 }
 
