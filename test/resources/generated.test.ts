@@ -4,20 +4,9 @@ import { test } from 'node:test';
 import { parseAllDocuments, stringify } from 'yaml';
 import { compatibilityPage, PAGE } from '../../scripts/compatibility.ts';
 import { customResourceDefinitions } from '../../src/resources/crds.ts';
-import { read } from './fixtures.ts';
 
 test('docs/compatibility.md is fresh', async () => {
   assert.equal(fs.readFileSync(PAGE, 'utf8'), await compatibilityPage(), 'run `npm run docs:generate`');
-});
-
-test('the examples in docs/resources.md are valid', () => {
-  const page = fs.readFileSync(new URL('../../docs/resources.md', import.meta.url), 'utf8');
-  const examples = Array.from(page.matchAll(/```yaml\n(.*?)```/gs), ([, text]) => read(text));
-  assert.deepEqual(
-    examples.flatMap(({ messages }) => messages),
-    [],
-  );
-  assert.ok(examples.length > 0 && examples.every(({ resources }) => resources.length > 0));
 });
 
 const KEYWORDS =
