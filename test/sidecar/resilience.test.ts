@@ -42,6 +42,15 @@ const [budgeted] = mesh.service('budgeted', [{ plain: true }]);
 mesh.service('mute', [{ plain: true, server: () => net.createServer() }]);
 const portThenBody = (req, res) => (res.write(`${req.socket.remotePort}`), req.on('error', () => {}).pipe(res));
 mesh.service('aging', [{ plain: true, server: () => http2.createServer(portThenBody) }], { portName: 'http2' });
+let refusals = 0;
+/** It gives in at last, so that a proxy that never stops trying fails the test at once. */
+const refusingServer = () =>
+  http2.createServer().on('stream', (stream) => {
+    stream.on('error', () => {});
+    if (++refusals < 50) stream.close(http2.constants.NGHTTP2_REFUSED_STREAM);
+    else stream.respond({}, { endStream: true });
+  });
+mesh.service('refusing', [{ plain: true, server: refusingServer }], { portName: 'http2' });
 
 const to = (host: string) => [{ destination: { host } }];
 const at = (path: string, rule) => ({ match: [{ uri: { exact: path } }], route: to('api'), ...rule });
@@ -145,6 +154,11 @@ for (const version of VERSIONS) {
       for (let i = 0; i < 50; i++) assert.equal(await statusOf('racy'), 200);
       racyPosts = 0;
       assert.deepEqual([await statusOf('racy', '/', { method: 'POST' }), racyPosts], [503, 1]);
+    });
+
+    test('a server that refuses every stream gets three replays, then the two retries of the policy', async () => {
+      refusals = 0;
+      assert.deepEqual([await statusOf('refusing'), refusals], [503, 6]);
     });
 
     test("a POST that a sidecar could not give to its application goes to another's", async () => {

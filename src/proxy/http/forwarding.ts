@@ -216,7 +216,7 @@ export class Forwarding implements Waiter, ResponseHandler {
     const { head, body } = this.#requester;
     this.wantsNewConnection = kind === 'stale';
     if (!isSafeToReplay(kind, head.method) || body?.replayable === false) return false;
-    if (this.#replays++ === MAX_SAFE_REPLAYS) return false;
+    if (this.#replays++ >= MAX_SAFE_REPLAYS) return false;
     this.#tryAgainIn(0);
     return true;
   }
