@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { counted } from '../dashboard/format.ts';
 import { readInputs } from '../resources/files/inputs.ts';
 import { formatProblem, isError } from '../resources/problem.ts';
 import { findDuplicates, readResources } from '../resources/read.ts';
@@ -8,8 +9,6 @@ interface Options {
   filename: string[];
   output: 'text' | 'json';
 }
-
-const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? '' : 's'}`;
 
 async function validate({ filename, output }: Options): Promise<void> {
   const results = (await readInputs(filename)).map(({ name, bytes }) => readResources(bytes, name));

@@ -2,6 +2,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { isRecord } from '../../base/json.ts';
 import type { Logger } from '../../base/log.ts';
+import { timestamp } from '../../base/timestamp.ts';
 import type { KubeClient } from '../../kube/client.ts';
 import { SHARED } from '../../kube/installation.ts';
 import type { Leader } from '../../kube/leader.ts';
@@ -17,7 +18,6 @@ import { Advertised } from './advertised.ts';
 import type { GatewayAddress } from './documents.ts';
 import type { Hosting, PeerStatus } from './hosting.ts';
 import { type ClusterIdentity, newIdentity, readIdentity } from './identity.ts';
-import { timestamp } from './link.ts';
 
 /** Beside the CA's own keys, so that an older Weft reads the Secret as before. */
 const IDENTITY_KEY = 'federation.json';

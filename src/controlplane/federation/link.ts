@@ -4,6 +4,7 @@ import { backoffMs } from '../../base/backoff.ts';
 import { messageOf } from '../../base/errors.ts';
 import { isRecord } from '../../base/json.ts';
 import type { Logger } from '../../base/log.ts';
+import { timestamp } from '../../base/timestamp.ts';
 import { parseCertificates } from '../../pki/x509.ts';
 import type { PeerResource } from '../../resources/kinds/peers.ts';
 import {
@@ -46,7 +47,6 @@ export interface LinkOptions {
   readonly log: Logger;
 }
 
-export const timestamp = (): string => new Date().toISOString().replace(/\.\d+/, '');
 export const causeOf = (error: unknown): string => messageOf(error).slice(0, MAX_CAUSE_LENGTH);
 
 /** Stands for all that says who the peer is. What was learnt under one is never used under another. */

@@ -1,6 +1,7 @@
 // Says in each resource's status whether it is accepted. Only the condition of our own type is touched.
 import type { Logger } from '../../base/log.ts';
 import { watch } from '../../base/tracking.ts';
+import { timestamp } from '../../base/timestamp.ts';
 import type { KubeClient } from '../../kube/client.ts';
 import type { Leader } from '../../kube/leader.ts';
 import type { ApiType } from '../../kube/objects.ts';
@@ -81,7 +82,7 @@ export function keepStatuses({ client, source, mesh, leader, log }: StatusOption
     const times = earlier?.verdict === JSON.stringify(verdict) ? earlier.times : 0;
     if (!leader.leading || times >= MAX_WRITES_PER_VERDICT || earlier?.from === resourceVersion) return;
     const last = conditions.find(isOurs);
-    const now = new Date().toISOString().replace(/\.\d+/, '');
+    const now = timestamp();
     const lastTransitionTime = (last?.status === verdict.status && last.lastTransitionTime) || now;
     const all = [
       ...conditions.filter((each) => !isOurs(each)),

@@ -2,6 +2,7 @@
 // read everything, starts from what the slices say, and leaves them when it stops. So a restart changes no service.
 import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from '../../base/log.ts';
+import { timestamp } from '../../base/timestamp.ts';
 import type { KubeClient } from '../../kube/client.ts';
 import { isAgentAccount } from '../../kube/installation.ts';
 import { API, keyOf, named } from '../../kube/objects.ts';
@@ -16,7 +17,6 @@ import { type AgentIdentity, PodDialler } from './pod-dialler.ts';
 import { type Capture, type LocalPod, type RawPod, readLocalPod } from './pods.ts';
 import { type ControlPlaneTarget, secretReader } from './secrets.ts';
 import { type Child, isSameSlice, shortNodeName, slicesOf } from './slices.ts';
-import { timestamp } from './status.ts';
 
 const NOT_READY: Verdict = { passing: false, failedProbes: [] };
 

@@ -1,5 +1,6 @@
 // The controller's part of a status.
 import { isDeepStrictEqual } from 'node:util';
+import { timestamp } from '../../base/timestamp.ts';
 import { CHILD_CONDITION, type EndpointStatus } from '../../resources/health-status.ts';
 import type { Service } from './child-service.ts';
 import type { Checked } from './objects.ts';
@@ -9,8 +10,6 @@ export interface ChildState {
   readonly service?: Service;
   readonly fault?: { readonly reason: 'NameTaken' | 'Refused'; readonly message: string };
 }
-
-export const timestamp = (): string => new Date().toISOString().replace(/\.\d+/, '');
 
 /** A merge patch for the status. Nothing if it is as it should be. */
 export function statusPatch(

@@ -1,5 +1,6 @@
 // Encodes header blocks (RFC 7541). A value enters the table when it is seen a second time, so that request ids and
 // their like do not push out what repeats.
+import { detached } from '../../base/detached.ts';
 import { fieldSize, STATIC_TABLE, TABLE_BYTES } from './hpack-table.ts';
 
 const INDEXED = 0x80;
@@ -36,9 +37,6 @@ function isSecret(name: string, value: string): boolean {
   if (name === 'authorization' || name === 'proxy-authorization') return true;
   return value.length < MIN_INDEXED_COOKIE && (name === 'cookie' || name === 'set-cookie');
 }
-
-/** A slice of a string keeps the whole alive, and the whole may be a 64 KB head. */
-const detached = (text: string): string => Buffer.from(text, 'latin1').toString('latin1');
 
 /** Shared by all connections: a block is made and sent in one go. */
 let output = Buffer.allocUnsafeSlow(8192);

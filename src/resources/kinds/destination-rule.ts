@@ -112,7 +112,5 @@ export const destinationRuleSpec = ruled(
   },
 );
 
-export type DestinationRuleSpec = z.infer<typeof destinationRuleSpec>;
 export type TrafficPolicy = z.infer<typeof trafficPolicy>;
 export type Subset = z.infer<typeof subset>;
-export type OutlierDetection = z.infer<typeof outlierDetection>;

@@ -67,5 +67,3 @@ export const gatewaySpec = fields({ selector: stringMap }).extend({
     unique('port name', ({ port }) => port.name),
   ),
 });
-
-export type GatewaySpec = z.infer<typeof gatewaySpec>;

@@ -75,5 +75,4 @@ export const requestAuthenticationSpec = ruled(
   oneTarget,
 );
 
-export type RequestAuthenticationSpec = z.infer<typeof requestAuthenticationSpec>;
 export type JwtRule = z.infer<typeof jwtRule>;

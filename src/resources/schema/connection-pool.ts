@@ -39,5 +39,3 @@ const http = ruled(
 );
 
 export const connectionPool = ruled(fields({ tcp, http }), atLeastOne('tcp', 'http'));
-
-export type ConnectionPoolSettings = z.infer<typeof connectionPool>;

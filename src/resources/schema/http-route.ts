@@ -261,6 +261,5 @@ export const httpRoute = ruled(routeFields, oneAction, consistentRewrites, atMos
 
 export type HttpRoute = z.infer<typeof routeFields>;
 export type HttpMatchRequest = z.infer<typeof httpMatchRequest>;
-export type HttpRouteDestination = z.infer<typeof httpRouteDestination>;
 export type HttpRetry = z.infer<typeof httpRetry>;
 export type HeaderOperations = z.infer<typeof responseOperations>;

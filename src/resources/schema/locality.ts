@@ -64,5 +64,3 @@ export const zoneAwareLbSetting = unsupported(
   }),
   'it is ignored; use localityLbSetting',
 );
-
-export type LocalityLbSetting = z.infer<typeof localityLbSetting>;
