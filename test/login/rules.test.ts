@@ -8,7 +8,7 @@ import { ingressClassNamed } from '../../src/controlplane/compile/gateway/identi
 import { ingressHost } from '../../src/controlplane/compile/gateway/ingress-hosts.ts';
 import { Mesh } from '../../src/controlplane/compile/mesh.ts';
 import { returnAddress } from '../../src/gateway/login/attempts.ts';
-import { NO_COOKIES, readSession, takeCookies, writeSession } from '../../src/gateway/login/cookies.ts';
+import { COOKIE_PREFIX, NO_COOKIES, readSession, takeCookies, writeSession } from '../../src/gateway/login/cookies.ts';
 import { seal } from '../../src/gateway/login/sealing.ts';
 import { AllowedUsers } from '../../src/gateway/login/session.ts';
 import { analyze } from '../../src/inspect/analyze.ts';
@@ -245,7 +245,7 @@ test('no edit to a cookie opens another session, throws, or leaves a login cooki
       const edited = cookie.slice(0, at) + inserted + cookie.slice(at + removed);
       const headers = headersOf({ cookie: edited });
       const opened = readSession(KEY, takeCookies(headers));
-      assert.doesNotMatch(headers[2] ?? '', /(?:^|;)\s*__Host-weft-login-/);
+      assert.doesNotMatch(headers[2] ?? '', /(?:^|;)[\t ]*__Host-weft-login-/);
       if (!opened) return;
       assert.deepEqual(opened, session);
       assert.ok(cookie.split('; ').every((part) => edited.includes(part)));
@@ -280,4 +280,15 @@ test('a return address never leaves the domains, or https', () => {
     }),
     SEED,
   );
+});
+
+test("taking the login's cookies leaves every byte of an application's", () => {
+  // In UTF-8 it ends in 0xA0, which by itself is a no-break space.
+  const own = Buffer.from('word=voilà').toString('latin1');
+  const headers = headersOf({ cookie: `${own}; ${COOKIE_PREFIX}0=sealed` });
+  assert.deepEqual([takeCookies(headers).size, headers], [1, headersOf({ cookie: own })]);
+});
+
+test('a cookie whose name only looks like ours, which any sibling domain may set, is not a login', () => {
+  assert.equal(takeCookies(headersOf({ cookie: `a=b; \xa0${COOKIE_PREFIX}0=planted` })).size, 0);
 });

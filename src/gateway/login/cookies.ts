@@ -1,5 +1,5 @@
 // The gateway's own cookies. `__Host-` keeps other domains, and plain HTTP, from planting one.
-import { FIELD_SLOTS, type Headers, headersOf } from '../../base/headers.ts';
+import { FIELD_SLOTS, type Headers, headersOf, trimBlanks } from '../../base/headers.ts';
 import { seal, unseal } from './sealing.ts';
 import type { Session } from './session.ts';
 
@@ -31,7 +31,7 @@ export function takeCookies(headers: Headers): LoginCookies {
     if (headers[i] !== 'cookie' || !field.includes(COOKIE_PREFIX)) continue;
     taken ??= new Map();
     const kept: string[] = [];
-    for (const pair of field.split(';').map((each) => each.trim())) {
+    for (const pair of field.split(';').map(trimBlanks)) {
       const equals = pair.indexOf('=');
       if (!pair.startsWith(COOKIE_PREFIX)) kept.push(pair);
       else if (equals > 0 && taken.size < MAX_COOKIES) taken.set(pair.slice(0, equals), pair.slice(equals + 1));
