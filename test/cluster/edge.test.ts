@@ -223,24 +223,9 @@ test('IngressNginxControllers', (t) =>
         async () => assert.deepEqual(await kinds(), ['daemonset', 'pod', 'serviceaccount', 'poddisruptionbudget']),
         60_000,
       );
-      await kubectl(['delete', 'ingressnginxcontroller', 'taken', 'lb', 'port']);
-      await SYSTEM.kubectl(['delete', 'serviceaccount/weft-edge-taken']);
-    });
-
-    await step('a second node brings a second replica', async () => {
-      const replicas = async () => (await SYSTEM.get('deployment/weft-edge-lb-proxy')).spec.replicas;
-      assert.equal(await replicas(), 1);
-      // It has no kubelet, so nothing else would end the pods that it is given.
-      const metadata = { name: 'spare', labels: { 'kubernetes.io/os': 'linux' } };
-      await SYSTEM.apply({ apiVersion: 'v1', kind: 'Node', metadata });
-      try {
-        await waitUntil(async () => assert.equal(await replicas(), 2), 30_000);
-      } finally {
-        await kubectl(['delete', 'node/spare']);
-        await SYSTEM.kubectl(['delete', 'pods', '--field-selector=spec.nodeName=spare', '--force']);
-      }
-      await kubectl(['delete', 'ingressnginxcontroller', 'lb-proxy']);
+      await kubectl(['delete', 'ingressnginxcontroller', 'taken', 'lb', 'port', 'lb-proxy']);
       await waitUntil(async () => assert.deepEqual(await owned(`${OWNER},${OWNER}!=host`), []), 60_000);
+      await SYSTEM.kubectl(['delete', 'serviceaccount/weft-edge-taken']);
     });
 
     await step("the standby takes over from a killed primary, and keeps the client's address", async () => {
@@ -288,6 +273,27 @@ test('IngressNginxControllers', (t) =>
         assert.doesNotMatch(await packetRules(), /WEFT|--dport 800\d|load-balancer/);
         assert.deepEqual(await addresses(), []);
       }, 60_000);
+    });
+
+    // Only now, as a host inlet would be given pods for these nodes too.
+    await step('a second node brings a second replica', async () => {
+      await SYSTEM.apply(controller('spread', { inlet: 'LoadBalancer', nodeSelector: { spare: '' } }));
+      await untilReason('spread', 'NoNodes');
+      const replicas = async () => (await SYSTEM.get('deployment/weft-edge-spread')).spec.replicas;
+      assert.equal(await replicas(), 1);
+      const names = ['spare-1', 'spare-2'];
+      const labels = { 'kubernetes.io/os': 'linux', spare: '' };
+      await SYSTEM.apply(...names.map((name) => ({ apiVersion: 'v1', kind: 'Node', metadata: { name, labels } })));
+      try {
+        await waitUntil(async () => assert.equal(await replicas(), 2), 30_000);
+      } finally {
+        await kubectl(['delete', 'nodes', ...names]);
+        // They have no kubelet to end the pods that they were given.
+        for (const name of names)
+          await SYSTEM.kubectl(['delete', 'pods', `--field-selector=spec.nodeName=${name}`, '--force']);
+      }
+      await kubectl(['delete', 'ingressnginxcontroller', 'spread']);
+      await waitUntil(async () => assert.deepEqual(await owned(), []), 60_000);
     });
 
     await step('uninstalling leaves nothing behind', async () => {
