@@ -10157,7 +10157,6 @@ spec:
                       maximum: 2147483647
                 hostWithFailover:
                   type: object
-                  properties: {}
                 acceptRequestsFrom:
                   maxItems: 1000
                   type: array
@@ -10467,7 +10466,6 @@ spec:
                       maximum: 2147483647
                 hostWithFailover:
                   type: object
-                  properties: {}
                 acceptRequestsFrom:
                   maxItems: 1000
                   type: array

@@ -19,6 +19,8 @@ function structural(schema: z.ZodType): object {
     metadata: z.registry<Record<string, unknown>>(),
     override: ({ jsonSchema }) => {
       delete jsonSchema.propertyNames;
+      // The API server drops an empty map, and would then take the same manifest from another manager for a conflict.
+      if (Object.keys(jsonSchema.properties ?? {}).length === 0) delete jsonSchema.properties;
       if (Object.keys(jsonSchema).length === 0) jsonSchema['x-kubernetes-preserve-unknown-fields'] = true;
       if (jsonSchema.anyOf?.map(({ type }) => type).join() !== 'integer,string') return;
       delete jsonSchema.anyOf;
