@@ -1,13 +1,12 @@
 // Each connection and each request is bounded, but their product is more than any machine has. So a proxy takes only
 // the connections that it can afford, and when it runs short all the same, it cuts off its heaviest callers.
 import type { Socket } from 'node:net';
-import { getHeapStatistics, setFlagsFromString } from 'node:v8';
-import { runInNewContext } from 'node:vm';
 import { descriptorLimit, memoryLimit } from '../../base/allotment.ts';
 import { type ConnectionShares, evict } from '../../base/connection-shares.ts';
 import { loggedShares } from '../../base/listen.ts';
 import type { Logger } from '../../base/log.ts';
 import { dialledSockets } from '../transport/dial.ts';
+import { MemoryBudget } from './memory-budget.ts';
 
 /** Each may need another towards its server, and the rest are for everything else. */
 const DESCRIPTORS_PERCENT = 40;
@@ -15,9 +14,6 @@ const DESCRIPTORS_PERCENT = 40;
 const DESCRIPTORS_SHORT_PERCENT = 90;
 /** What a quiet TLS connection takes, with room to spare. V8 sees little of it. */
 const BYTES_PER_CONNECTION = 64 * 1024;
-/** Objects and buffers may take this much of the memory limit, and of V8's limit on the heap. */
-const MEMORY_PERCENT = 50;
-const HEAP_PERCENT = 60;
 const CHECK_MS = 200;
 /** Of all connections and streams, at each check that finds a shortage. */
 const SHED_PERCENT = 25;
@@ -36,19 +32,6 @@ export function weigh(socket: Socket, connection: Multiplexed): void {
 const percentOf = (whole: number, percent: number): number => Math.ceil((whole * percent) / 100);
 const weightOf = (socket: Socket): number => 1 + (multiplexed.get(socket)?.openStreams ?? 0);
 const totalWeight = (sockets: Socket[]): number => sockets.reduce((sum, socket) => sum + weightOf(socket), 0);
-
-function heldBytes(): number {
-  const heap = getHeapStatistics();
-  return heap.used_heap_size + heap.external_memory;
-}
-
-let collect: (() => void) | undefined;
-
-function collectGarbage(): void {
-  if (!collect) setFlagsFromString('--expose-gc');
-  collect ??= runInNewContext('gc') as () => void;
-  collect();
-}
 
 /** The heaviest source first, and of its connections the heaviest, then the newest. */
 function shed(shares: ConnectionShares, shortOf: 'memory' | 'descriptors', log: Logger): void {
@@ -70,18 +53,10 @@ function shed(shares: ConnectionShares, shortOf: 'memory' | 'descriptors', log: 
 
 /** The limit on all the connections that a proxy carries traffic on. */
 export function guardedShares(log: Logger): ConnectionShares {
-  const memory = memoryLimit();
   const descriptors = descriptorLimit();
   const affordable = percentOf(descriptors, DESCRIPTORS_PERCENT);
-  const shares = loggedShares(Math.min(affordable, memory / BYTES_PER_CONNECTION), 'proxy', log);
-  const heapLimit = getHeapStatistics().heap_size_limit;
-  const budget = Math.min(percentOf(memory, MEMORY_PERCENT), percentOf(heapLimit, HEAP_PERCENT));
-  const lacksMemory = (): boolean => {
-    if (heldBytes() < budget) return false;
-    // Nobody is cut off for the sake of garbage.
-    collectGarbage();
-    return heldBytes() >= budget;
-  };
+  const shares = loggedShares(Math.min(affordable, memoryLimit() / BYTES_PER_CONNECTION), 'proxy', log);
+  const budget = new MemoryBudget();
   let isCheckDue = false;
   const isCrowded = (): boolean =>
     shares.size + dialledSockets.count > percentOf(descriptors, DESCRIPTORS_SHORT_PERCENT);
@@ -98,7 +73,8 @@ export function guardedShares(log: Logger): ConnectionShares {
   };
   setInterval(() => {
     checkDescriptors();
-    if (shares.size > 0 && lacksMemory()) shed(shares, 'memory', log);
+    if (shares.size === 0) budget.measureOwn();
+    else if (budget.isSpent()) shed(shares, 'memory', log);
   }, CHECK_MS).unref();
   return shares;
 }
