@@ -23,6 +23,7 @@ const RESIDENT_MB = 400;
 const DESCRIPTORS = 1000;
 /** For a proxy to work through a flood, each connection of which may cost it a handshake. */
 const BUSY_MS = 90_000;
+const SHORTEST_DEADLINE_MS = 10_000;
 const MEBIBYTE = Buffer.alloc(1 << 20, 'x');
 
 const mesh = new TestMesh();
@@ -201,7 +202,6 @@ const HOGS: [what: string, opening: string | Buffer, targets: (typeof INBOUND)[]
 for (const [what, opening, targets] of HOGS) {
   test(`more ${what} than a process has descriptors leave others served`, async () => {
     for (const target of targets) {
-      const refusedBefore = timesLogged('refused a connection: too many');
       await flood.open(target, DESCRIPTORS + 100, (socket) => void socket.resume().write(opening));
       await eventually(
         () => assert.ok(flood.sockets.size <= capacityOf(target), `${flood.sockets.size} are open`),
@@ -209,9 +209,10 @@ for (const [what, opening, targets] of HOGS) {
       );
       await assertOthersServed();
       // So room was made by the limit, and not by a deadline.
-      await eventually(() => assert.ok(timesLogged('refused a connection: too many') > refusedBefore));
+      assert.ok(flood.shortestLifeMs < SHORTEST_DEADLINE_MS, `the first went after ${flood.shortestLifeMs} ms`);
       flood.stop();
     }
+    assert.ok(timesLogged('refused a connection: too many') > 0);
   });
 }
 

@@ -61,7 +61,7 @@ async function nameByOpenSsl(text: string) {
   let name: string | undefined;
   const transport = new Duplex({ read() {}, write: (_data, _encoding, done) => done() });
   const SNICallback = (found: string, done) => ((name = found), done(null, context));
-  const socket = new tls.TLSSocket(transport as never, { isServer: true, secureContext: context, SNICallback });
+  const socket = new tls.TLSSocket(transport, { isServer: true, secureContext: context, SNICallback });
   const over = new Promise((resolve) =>
     socket.on('error', resolve).on('_tlsError', resolve).on('end', resolve).resume(),
   );

@@ -10,6 +10,8 @@ export const peakResident = (pid: number) =>
 /** One greedy client. Its connections do what they are told to, and nothing else. */
 export class Flood {
   readonly sockets = new Set<net.Socket>();
+  /** Of those that were closed since the last `stop`. */
+  shortestLifeMs = Infinity;
   readonly #source: string;
 
   constructor(source: string) {
@@ -22,7 +24,14 @@ export class Flood {
       new Promise((resolve) => {
         const socket = net.connect({ ...target, localAddress: this.#source }, () => resolve(begin(socket)));
         this.sockets.add(socket.pause());
-        socket.on('error', () => {}).on('close', () => resolve(this.sockets.delete(socket)));
+        const openedAt = performance.now();
+        socket
+          .on('error', () => {})
+          .on('close', () => {
+            if (this.sockets.delete(socket))
+              this.shortestLifeMs = Math.min(this.shortestLifeMs, performance.now() - openedAt);
+            resolve(undefined);
+          });
       });
     for (let left = count; left > 0; left -= BATCH)
       await Promise.all(Array.from({ length: Math.min(left, BATCH) }, one));
@@ -31,5 +40,6 @@ export class Flood {
   stop() {
     for (const socket of this.sockets) socket.destroy();
     this.sockets.clear();
+    this.shortestLifeMs = Infinity;
   }
 }
