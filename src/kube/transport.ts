@@ -29,6 +29,12 @@ export class KubeError extends InputError {
 export const hasStatus = (error: unknown, ...statuses: number[]): boolean =>
   error instanceof KubeError && statuses.includes(error.status);
 
+/** For a write that failed: the object has changed or gone, and its watch will say so. */
+export function unlessOvertaken(error: unknown): undefined {
+  if (hasStatus(error, 404, 409)) return undefined;
+  throw error;
+}
+
 export interface Call {
   method?: 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE';
   path: string;

@@ -4,7 +4,7 @@ import type { Logger } from '../../base/log.ts';
 import type { KubeClient } from '../../kube/client.ts';
 import { EDGE_TYPES } from '../../kube/installation.ts';
 import { API, type ApiType, keyOf, named, type ObjectMeta } from '../../kube/objects.ts';
-import { hasStatus } from '../../kube/transport.ts';
+import { unlessOvertaken } from '../../kube/transport.ts';
 import { Watch } from '../../kube/watch.ts';
 import { CHOSEN_CLASS, type EdgeObject } from './objects.ts';
 
@@ -48,12 +48,6 @@ export function needsReplacing(present: EdgeObject, wanted: EdgeObject): boolean
   const wantedClass = wanted.spec?.loadBalancerClass;
   if (present.spec?.loadBalancerClass === wantedClass) return false;
   return wantedClass !== undefined || present.metadata.annotations?.[CHOSEN_CLASS] !== undefined;
-}
-
-/** The object has changed or gone, and its watch will say so. */
-export function unlessOvertaken(error: unknown): undefined {
-  if (hasStatus(error, 404, 409)) return undefined;
-  throw error;
 }
 
 export class OwnedObjects {

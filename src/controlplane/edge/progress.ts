@@ -1,6 +1,7 @@
 // How far an IngressNginxController's objects have come, and the status that says so.
 import { isDeepStrictEqual } from 'node:util';
 import { isRecord } from '../../base/json.ts';
+import { timestamp } from '../../base/timestamp.ts';
 import type { Reading } from '../sources/kubernetes/resources.ts';
 import type { Present } from './owned.ts';
 
@@ -41,7 +42,7 @@ export function statusPatch(reading: Reading, progress: Progress, service: Prese
   const { conditions, metadata, status: present } = reading;
   const last = conditions.find(({ type }) => type === CONDITION_TYPE);
   const status = progress.reason === 'Available' ? 'True' : 'False';
-  const now = new Date().toISOString().replace(/\.\d+/, '');
+  const now = timestamp();
   const condition = {
     type: CONDITION_TYPE,
     status,

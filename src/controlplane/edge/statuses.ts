@@ -2,10 +2,11 @@
 import { createHash } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { GATEWAY_LABEL, INGRESS_CLASS_LABEL, INGRESS_GATEWAY } from '../../base/gateway-labels.ts';
+import { timestamp } from '../../base/timestamp.ts';
 import { watch } from '../../base/tracking.ts';
 import { API, type KubeObject } from '../../kube/objects.ts';
 import { Reconciler, writeEach } from '../../kube/reconciler.ts';
-import { hasStatus } from '../../kube/transport.ts';
+import { unlessOvertaken } from '../../kube/transport.ts';
 import { type AnyWatch, Watch } from '../../kube/watch.ts';
 import { classOf, type Ingress } from '../../resources/ingress/ingress.ts';
 import { inletOf } from '../../resources/kinds/ingress-nginx-controller.ts';
@@ -137,7 +138,7 @@ export function keepIngressStatuses(
   }
 
   async function tell({ metadata: { name, namespace, uid } }: Reading, message: string): Promise<void> {
-    const now = new Date().toISOString().replace(/\.\d+/, '');
+    const now = timestamp();
     // Named by what it says, so that a new leader does not say it again.
     const digest = createHash('sha256').update(`${uid} ${message}`).digest('hex').slice(0, 24);
     const event = {
@@ -165,8 +166,7 @@ export function keepIngressStatuses(
         if (!isDeepStrictEqual(wanted, reading.addresses)) await publish(reading, wanted);
         if (complaint !== (told.get(reading.metadata.uid) ?? '')) await tell(reading, complaint);
       } catch (error) {
-        // It has changed or gone, and the watch will say so.
-        if (!hasStatus(error, 404, 409)) throw error;
+        unlessOvertaken(error);
       }
     });
   }, log);

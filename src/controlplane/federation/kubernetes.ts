@@ -8,7 +8,7 @@ import { SHARED } from '../../kube/installation.ts';
 import type { Leader } from '../../kube/leader.ts';
 import { API, keyOf, named } from '../../kube/objects.ts';
 import { Reconciler, writeEach } from '../../kube/reconciler.ts';
-import { hasStatus } from '../../kube/transport.ts';
+import { hasStatus, unlessOvertaken } from '../../kube/transport.ts';
 import type { PeerKind, PeerResource } from '../../resources/kinds/peers.ts';
 import type { Secret } from '../ca/secret-formats.ts';
 import type { Reading } from '../sources/kubernetes/resources.ts';
@@ -145,8 +145,7 @@ export class ClusterHosting implements Hosting {
     try {
       await client.patch(watch.type, { name }, patch, { subresource: 'status' });
     } catch (error) {
-      // It has changed or gone, and the watch will say so.
-      if (!hasStatus(error, 404, 409)) throw error;
+      unlessOvertaken(error);
     }
   }
 }

@@ -6,7 +6,7 @@ import type { KubeClient } from '../../kube/client.ts';
 import type { Leader } from '../../kube/leader.ts';
 import type { ApiType } from '../../kube/objects.ts';
 import { Reconciler, writeEach } from '../../kube/reconciler.ts';
-import { hasStatus } from '../../kube/transport.ts';
+import { unlessOvertaken } from '../../kube/transport.ts';
 import { isError, type Problem } from '../../resources/problem.ts';
 import { KINDS } from '../../resources/registry.ts';
 import { resourceId } from '../../resources/resource.ts';
@@ -93,8 +93,7 @@ export function keepStatuses({ client, source, mesh, leader, log }: StatusOption
       await client.patch(type, metadata, patch, { subresource: 'status' });
       written.set(uid, { verdict: JSON.stringify(verdict), times: times + 1, from: resourceVersion });
     } catch (error) {
-      // It has changed or gone, and the watch will say so.
-      if (!hasStatus(error, 404, 409)) throw error;
+      unlessOvertaken(error);
     }
   }
 

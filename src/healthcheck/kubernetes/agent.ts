@@ -7,6 +7,7 @@ import type { KubeClient } from '../../kube/client.ts';
 import { isAgentAccount } from '../../kube/installation.ts';
 import { API, keyOf, named } from '../../kube/objects.ts';
 import { Reconciler, writeEach } from '../../kube/reconciler.ts';
+import { unlessOvertaken } from '../../kube/transport.ts';
 import { type AnyWatch, Watch } from '../../kube/watch.ts';
 import type { EndpointStatus } from '../../resources/health-status.ts';
 import type { CheckedService } from '../../resources/kinds/service-with-healthchecks.ts';
@@ -153,7 +154,7 @@ export class Agent<Pod extends RawPod> {
         await client.delete(API.EndpointSlice, actual.metadata);
       else if (slice && actual && !isSameSlice(slice, actual)) {
         const metadata = { ...slice.metadata, resourceVersion: actual.metadata.resourceVersion };
-        await client.update(API.EndpointSlice, { ...slice, metadata }).catch(objects.unlessOvertaken);
+        await client.update(API.EndpointSlice, { ...slice, metadata }).catch(unlessOvertaken);
       }
     });
   }

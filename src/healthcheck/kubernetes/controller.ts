@@ -6,7 +6,7 @@ import type { KubeClient } from '../../kube/client.ts';
 import type { Leader } from '../../kube/leader.ts';
 import { API, keyOf, type KubeObject, type ObjectName } from '../../kube/objects.ts';
 import { Reconciler, writeEach } from '../../kube/reconciler.ts';
-import { hasStatus } from '../../kube/transport.ts';
+import { hasStatus, unlessOvertaken } from '../../kube/transport.ts';
 import { type AnyWatch, Watch } from '../../kube/watch.ts';
 import { childOf, patchFor, type Service } from './child-service.ts';
 import * as objects from './objects.ts';
@@ -95,7 +95,7 @@ export class Controller {
     const endpoints = slice.endpoints.filter(({ nodeName, targetRef }) => exists(nodeName, targetRef));
     if (endpoints.length === 0) await client.delete(API.EndpointSlice, slice.metadata);
     else if (endpoints.length < slice.endpoints.length)
-      await client.update(API.EndpointSlice, { ...slice, endpoints }).catch(objects.unlessOvertaken);
+      await client.update(API.EndpointSlice, { ...slice, endpoints }).catch(unlessOvertaken);
   }
 
   async #keep(checked: objects.Checked, exists: Exists): Promise<void> {
@@ -135,7 +135,7 @@ export class Controller {
     const fault = await write().then(
       () => undefined,
       (error: unknown): Write['fault'] => {
-        if (!hasStatus(error, 400, 403, 422)) return void objects.unlessOvertaken(error);
+        if (!hasStatus(error, 400, 403, 422)) return unlessOvertaken(error);
         return { reason: 'Refused', message: messageOf(error).slice(0, MAX_MESSAGE_LENGTH) };
       },
     );

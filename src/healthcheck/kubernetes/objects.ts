@@ -2,7 +2,7 @@
 import type { Logger } from '../../base/log.ts';
 import type { KubeClient } from '../../kube/client.ts';
 import { API, type ApiType, type KubeObject, type ObjectMeta } from '../../kube/objects.ts';
-import { hasStatus } from '../../kube/transport.ts';
+import { unlessOvertaken } from '../../kube/transport.ts';
 import { Watch } from '../../kube/watch.ts';
 import { checkResource } from '../../resources/check.ts';
 import { type HealthStatus, readHealthStatus } from '../../resources/health-status.ts';
@@ -65,11 +65,6 @@ export const isTrue = (conditions: { type: string; status: string }[] = [], want
 
 export const ownerOf = ({ metadata }: KubeObject, kind = KIND): string | undefined =>
   metadata.ownerReferences?.find((owner) => owner.controller && owner.kind === kind)?.uid;
-
-/** The object has changed or gone, and its watch will say so. */
-export function unlessOvertaken(error: unknown): void {
-  if (!hasStatus(error, 404, 409)) throw error;
-}
 
 function readChecked(
   object: KubeObject & { spec?: unknown; status?: unknown },
