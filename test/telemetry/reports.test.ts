@@ -1,5 +1,6 @@
 // Proxies' telemetry and the control plane's report server, over real gRPC.
 import assert from 'node:assert/strict';
+import { once } from 'node:events';
 import { type TestContext, test } from 'node:test';
 import { promisify } from 'node:util';
 import { Channel, Server, ServerCredentials, credentials, status } from '@grpc/grpc-js';
@@ -69,6 +70,11 @@ test("a proxy's traffic and ejections arrive, and a tap is masked and bounded", 
   });
   proxy.setChannel(undefined);
   await eventually(() => assert.deepEqual(reports.snapshot().ejections, []));
+});
+
+test('a report stream gets its headers at once, without which its client would keep every report', async (t) => {
+  const stream = (await serve(t, CLIENT)).call().on('error', () => {});
+  await once(stream, 'metadata', { signal: AbortSignal.timeout(15_000) });
 });
 
 test('a proxy needs a certificate, and speaks only for itself', async (t) => {

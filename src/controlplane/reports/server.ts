@@ -1,5 +1,5 @@
 // Hears the proxies' reports, and passes taps on to them.
-import { type ServerDuplexStream, status } from '@grpc/grpc-js';
+import { Metadata, type ServerDuplexStream, status } from '@grpc/grpc-js';
 import type { Peer } from '#proto/common';
 import type {
   EjectedEndpoint,
@@ -108,6 +108,8 @@ export class ReportServer {
       .on('end', () => call.emit('error', { code: status.OK, details: '' }))
       .on('error', () => this.#forget(stream))
       .on('cancelled', () => this.#forget(stream));
+    // Until it has had headers, a grpc-js client keeps all that it has sent, even with retries switched off.
+    call.sendMetadata(new Metadata());
     this.#instruct(stream);
   }
 
