@@ -53,6 +53,7 @@ async function measure(table, column, services, rounds) {
     return child;
   };
   let controlPlane = await start();
+  table.add('Resident memory before any proxy, MB', column, megabytes(controlPlane.pid, 'VmRSS'));
   const script = fileURLToPath(new URL('../support/fleet.js', import.meta.url));
   const fleet = launchNode(LOAD_CORE, ['--import', 'tsx', script, state, control, `${PROXIES}`, `${BASE_SERVICES}`]);
   const answer = async () => (await once(fleet, 'message', { signal: AbortSignal.timeout(300_000) }))[0];
