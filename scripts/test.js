@@ -18,8 +18,8 @@ const allTests = () =>
 
 const files = positionals.length > 0 ? positionals : allTests();
 if (files.length === 0) throw new Error(`test/${values.suite} has no tests`);
-// A suite puts the machine under load, and tells how long recovery took.
-const concurrency = values.suite ? 1 : 2;
+// A suite puts the machine under load, and tells how long recovery took. Other tests wait for much of their time.
+const concurrency = values.suite ? 1 : 3;
 const imports = ['--import', 'tsx', '--import', './test/support/setup.ts'];
 const flags = ['--test', '--test-reporter=spec', `--test-concurrency=${concurrency}`, '--test-timeout=300000'];
 process.exitCode = spawnSync(process.execPath, [...imports, ...flags, ...files], { stdio: 'inherit' }).status ?? 1;
