@@ -1,4 +1,4 @@
-// What changes during the soak. Names and addresses are new in each round, so that whatever outlives one adds up.
+// What changes during the soak. All of it is made anew in each round, so that whatever outlives one adds up.
 import assert from 'node:assert/strict';
 import { PORTS } from '../../src/base/ports.ts';
 import { echoServer } from '../faults/support/echo.ts';
@@ -10,6 +10,9 @@ import { rpcServer, SITE, webServer } from './lanes.ts';
 export const GATEWAY_PORT = 18080;
 /** Starting a sidecar is the one costly change. */
 const ROUNDS_PER_SIDECAR = 3;
+/** Names and addresses that become labels of metrics come round again, since a series is meant to last for an hour. */
+const ROUNDS_PER_CYCLE = 12;
+const WORKLOADS_PER_CYCLE = 2 * ROUNDS_PER_CYCLE + ROUNDS_PER_CYCLE / ROUNDS_PER_SIDECAR;
 /** An application outlives its entry by this much, as a pod does, so that its streams end by themselves. */
 const GRACE_MS = 40_000;
 
@@ -75,14 +78,14 @@ export class Churn {
       ...rules(round),
       ...[...this.#endpoints, ...this.#meshed].map(({ entry }) => entry),
       secret('site', { 'tls.crt': cert, 'tls.key': key }),
-      service(`passing-${round}`, 'http', { app: 'web' }),
-      ingress(`passing-${round}`, {}, { '/': `passing-${round}` }),
+      service(this.#passing, 'http', { app: 'web' }),
+      ingress(this.#passing, {}, { '/': this.#passing }),
     ]);
   }
 
   /** Calls this round's Service, so that the proxies load it, and then scrapes them as Prometheus would. */
   async visit(caller: TestWorkload) {
-    const name = `passing-${this.rounds}`;
+    const name = this.#passing;
     await eventually(async () => {
       assert.equal((await caller.call(`http://${name}.default.svc.cluster.local/`)).status, 200);
       const headers = { host: `${name}.test` };
@@ -97,10 +100,14 @@ export class Churn {
     for (const workload of this.#running) workload.close();
   }
 
+  get #passing() {
+    return `passing-${this.rounds % ROUNDS_PER_CYCLE}`;
+  }
+
   async #start(app: string, server, plain: boolean) {
-    const number = this.#addresses++;
+    const number = this.#addresses++ % WORKLOADS_PER_CYCLE;
     const [, second, third] = this.#mesh.subnet.split('.').map(Number);
-    const address = `127.${second}.${(third + 1 + (Math.floor(number / 250) % 255)) % 256}.${1 + (number % 250)}`;
+    const address = `127.${second}.${(third + 1) % 256}.${1 + number}`;
     const workload = new TestWorkload(`${app}-passing-${number}`, address, { app, server, plain });
     await workload.listen();
     this.#running.add(workload);
