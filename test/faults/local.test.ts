@@ -66,14 +66,14 @@ function freeze(t: TestContext, child: string) {
 }
 
 /** Lowers the limit to the first free descriptor, so that the process can open nothing more. */
-function starve(t: TestContext, pid: number) {
+function starve(t: TestContext, pid: number, { utterly = false } = {}) {
   const prlimit = (...args: string[]) => execFileSync('prlimit', [`--pid=${pid}`, ...args], { encoding: 'utf8' });
   const limit = prlimit('--nofile', '--output=SOFT', '--noheadings').trim();
   // What it opens and closes again would otherwise leave room under the limit.
   const looks = Array.from({ length: 5 }, () => new Set(fs.readdirSync(`/proc/${pid}/fd`).map(Number)));
   let free = 0;
   while (looks.every((open) => open.has(free))) free++;
-  prlimit(`--nofile=${free}:`);
+  prlimit(`--nofile=${utterly ? 0 : free}:`);
   const feed = () => void prlimit(`--nofile=${limit}:`);
   t.after(feed);
   return feed;
@@ -265,7 +265,8 @@ test('a sidecar and the gateway run out of descriptors', needs('prlimit'), async
 
 test('the first regex, pushed while descriptors are out, applies afterwards', needs('prlimit'), async (t) => {
   await patiently(answers(allowed, 'first-regex', 200));
-  const feed = starve(t, mesh.pidOf('default/allowed'));
+  // Those calls' connections are still closing, and one freed descriptor is enough to load the engine.
+  const feed = starve(t, mesh.pidOf('default/allowed'), { utterly: true });
   const http = [
     { match: [{ uri: { regex: '/first-.*' } }], directResponse: { status: 418 } },
     { route: [{ destination: { host: 'echo-http' } }] },
