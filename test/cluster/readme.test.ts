@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { test } from 'node:test';
 import packageJson from '../../package.json' with { type: 'json' };
-import { IMAGE, kubectl, run, WEFT } from './support/kubectl.ts';
+import { IMAGE, run, WEFT } from './support/kubectl.ts';
 import { Namespace, reporting } from './support/namespace.ts';
 import { app, call, OUTSIDE, pod, serving } from './support/workloads.ts';
 
@@ -17,7 +17,7 @@ const withoutCounts = (text: string) => text.replace(/\d+ (went )?to/g, 'N $1to'
 
 test("the README's steps run as written, and a pod outside the mesh is refused", (t) => {
   const shop = new Namespace('shop');
-  t.after(() => kubectl(['delete', 'namespace', shop.name, '--wait=false', '--ignore-not-found']));
+  t.after(() => shop.remove());
   return reporting(shop, async () => {
     const script = `IMAGE=$0 WEFT=$1; weft() { node "$WEFT" "$@"; }\n${blocks[stepsAt]}`;
     const output = await run('bash', ['-euo', 'pipefail', '-c', script, IMAGE, WEFT]);

@@ -43,6 +43,16 @@ export class Namespace {
     return this.kubectl(['exec', pod, '--', ...command]);
   }
 
+  /**
+   * Kubernetes empties a deleted namespace some seconds later, when the next test has begun. So what claims hosts, or
+   * steers other namespaces, is gone by the time this resolves. Pods end at their own pace.
+   */
+  async remove() {
+    await kubectl(['delete', 'namespace', this.name, '--wait=false', '--ignore-not-found']);
+    const ours = await kubectl(['api-resources', '--categories=weft', '--namespaced', '-o', 'name']);
+    await this.kubectl(['delete', '--all', ['ingresses', ...ours.split('\n').filter(Boolean)].join()]);
+  }
+
   /** Pods, events and the end of each container's log. It never rejects. */
   async report(): Promise<string> {
     const show = async (...args: string[]) =>
@@ -92,6 +102,6 @@ export async function inNamespace(labels: Record<string, string>, body: (namespa
     await waitUntil(() => namespace.get('serviceaccount/default'));
     await reporting(namespace, () => body(namespace));
   } finally {
-    await kubectl(['delete', 'namespace', namespace.name, '--wait=false']);
+    await namespace.remove();
   }
 }
