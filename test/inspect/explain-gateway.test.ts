@@ -31,6 +31,19 @@ const RESOURCES = [
     'whitelist-source-range': '127.0.0.0/8',
   }),
   ingress('broken', { 'auth-type': 'basic', 'auth-secret': 'missing' }),
+  ingress('listed', { satisfy: 'any', 'whitelist-source-range': '10.0.0.0/8' }),
+  ingress(
+    'named',
+    {
+      'auth-tls-secret': 'default/ca',
+      'auth-tls-verify-client': 'optional',
+      'auth-tls-match-cn': 'CN=ann',
+      'ssl-redirect': false,
+    },
+    { '/': 'web' },
+    { tls: [{ hosts: ['named.test'], secretName: 'tls' }] },
+  ),
+  secret('ca', { 'ca.crt': certificateFor('ca.test')['tls.crt'] }),
   ingress('through', { 'ssl-passthrough': true }),
   secret('users', { auth: 'ann:{PLAIN}secret' }),
   secret('tls', certificateFor('secure.test')),
@@ -77,6 +90,8 @@ for (const [host, path, verdict] of [
   ['office.test', '/', 'deny'],
   ['staff.test', '/', 'deny'],
   ['either.test', '/', 'allow'],
+  ['listed.test', '/', 'deny'],
+  ['named.test', '/', 'deny'],
   ['broken.test', '/', 'unreachable'],
   ['a.b.istio.test', '/old/1', 'allow'],
   ['a.istio.test', '/other', 'unreachable'],
@@ -95,6 +110,7 @@ for (const [host, path, verdict] of [
 
 test('what only the real client could show is a condition', () => {
   assert.match(ask('http://office.test/').summary, /^if the client's address is allowed, /);
+  assert.match(ask('https://named.test/').summary, /^if the client has a valid certificate, /);
   assert.equal(ask('http://staff.test/', { headers: ['Authorization: Basic YTpi'] }).verdict, 'conditional');
   assert.equal(ask('http://office.test/', { sourceIp: '10.1.1.1' }).verdict, 'allow');
 });

@@ -1,4 +1,4 @@
-// Who may use a location: its logins, and how `satisfy` combines them with its source ranges.
+// The logins of a location, tried in turn.
 import type { ExternalAuth } from '#proto/gateway';
 import { type Headers, getHeader, headersOf, isEditableHeader } from '../../base/headers.ts';
 import { escapeWireText } from '../../policy/rewrite.ts';
@@ -45,11 +45,11 @@ export function askToLogIn(
 
 /** The caller has already refused the addresses that no login can help. */
 export function checkAccess(location: Location, exchange: Exchange, variables: Variables, done: Verdict): void {
-  const { config, sources, logins } = location;
+  const { config, addresses, logins } = location;
   const { satisfyAny } = config;
   for (const login of logins) login.disown?.(exchange.head.headers);
-  if (satisfyAny && sources.allow.has(variables.clientAddress)) return done(undefined, undefined);
-  if (logins.length === 0) return done(undefined, satisfyAny && !sources.allow.empty ? FORBIDDEN : undefined);
+  const decision = addresses.decide(variables.clientAddress);
+  if (decision !== 'log in') return done(undefined, decision === 'refuse' ? FORBIDDEN : undefined);
 
   const tryFrom = (place: number, earlier: Refusal | undefined): void =>
     logins[place]?.check(exchange, variables, (cookies, denial) => {

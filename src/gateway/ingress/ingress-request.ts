@@ -1,6 +1,7 @@
 // A request for a host of an Ingress: what its location does before the route, and to the response.
 import type { HttpsRedirect } from '#proto/gateway';
 import { type Headers, headersOf, removeHeader, setHeader } from '../../base/headers.ts';
+import { demandsCertificate, waivesCertificate } from '../../policy/ingress-access.ts';
 import type { LoginPage } from '../../policy/login-pages.ts';
 import { rewritePath } from '../../policy/rewrite.ts';
 import type { RouteMatch } from '../../policy/routes.ts';
@@ -16,7 +17,6 @@ import type { Authenticator } from '../login/authenticator.ts';
 import { answerPage } from '../login/pages.ts';
 import { ContentKind, contentKindOf } from '../metrics/content-kind.ts';
 import { labelsOf } from '../metrics/ingress-metrics.ts';
-import { admitsAnonymous } from '../tls/client-certificate.ts';
 import { FORBIDDEN, checkAccess } from './access.ts';
 import type { ClientLimiter } from './client-limits.ts';
 import { fetchErrorPage } from './custom-errors.ts';
@@ -130,13 +130,10 @@ export class IngressRequest implements ResponseEditor {
   #firstRefusal({ route }: RouteMatch): Refusal | undefined {
     const location = this.#location;
     const { site, arrival } = this.#addressee;
-    const client = site.config.tls?.client;
-    const needsCertificate = client !== undefined && !admitsAnonymous(client);
-    // A route without a location only redirects, or is the default backend.
-    const isExempt = location ? location.config.withoutClientCertificate : route.action?.$case === 'redirect';
-    if (needsCertificate && !arrival.visitor.tls && !isExempt) return NEEDS_CERTIFICATE;
+    const lacksCertificate = !arrival.visitor.tls && demandsCertificate(site.config.tls?.client);
+    if (lacksCertificate && !waivesCertificate(route, location?.config)) return NEEDS_CERTIFICATE;
     if (!location) return undefined;
-    const { config, sources, limiter } = location;
+    const { config, addresses, limiter } = location;
     if (config.unavailable) {
       return { status: 503, text: 'this location is unavailable', flags: Flag.UAEX, detail: config.unavailable };
     }
@@ -147,7 +144,7 @@ export class IngressRequest implements ResponseEditor {
       if (refusal) return refusal;
       this.#counted = limiter;
     }
-    return (config.satisfyAny ? sources.deny.has(address) : !sources.admits(address)) ? FORBIDDEN : undefined;
+    return addresses.barrier.admits(address) ? undefined : FORBIDDEN;
   }
 
   #follow(hit: RouteMatch, table: PortTable, path: string): void {

@@ -1,9 +1,9 @@
 import type { Location as LocationConfig } from '#proto/gateway';
+import { AddressRules } from '../../policy/ingress-access.ts';
 import type { GatewayContext } from '../context.ts';
 import type { Authenticator } from '../login/authenticator.ts';
 import { SingleSignOn } from '../login/single-sign-on.ts';
 import { type LocationLabels, labelsOf } from '../metrics/ingress-metrics.ts';
-import { SourceRules } from '../../policy/ranges.ts';
 import type { Login } from './access.ts';
 import { BasicAuth } from './basic-auth.ts';
 import type { ClientLimiter } from './client-limits.ts';
@@ -13,7 +13,7 @@ import { ExternalAuth } from './external-auth.ts';
 export class Location {
   readonly config: LocationConfig;
   readonly labels: LocationLabels;
-  readonly sources: SourceRules;
+  readonly addresses: AddressRules;
   readonly limiter: ClientLimiter | undefined;
   readonly logins: Login[] = [];
 
@@ -24,9 +24,9 @@ export class Location {
     context: GatewayContext,
     authenticator: Authenticator | undefined,
   ) {
-    const { sources, limits, basicAuth, externalAuth } = (this.config = config);
+    const { limits, basicAuth, externalAuth } = (this.config = config);
     this.labels = labelsOf(siteName, config);
-    this.sources = new SourceRules(sources);
+    this.addresses = new AddressRules(config);
     this.limiter = limits && context.clientLimiters.of(limits);
     if (basicAuth) this.logins.push(new BasicAuth(basicAuth, context.passwords));
     if (externalAuth?.byAuthenticator) this.logins.push(new SingleSignOn(externalAuth, authenticator));

@@ -5,7 +5,7 @@ import type { ClientValidation } from '#proto/gateway';
 import { type Headers, headersOf, toFieldValue } from '../../base/headers.ts';
 import { parseSpiffeId } from '../../pki/spiffe.ts';
 import type { PeerIdentity } from '../../policy/authorization/subject.ts';
-import { compileRegex } from '../../policy/regex.ts';
+import { hasSubject } from '../../policy/ingress-access.ts';
 import { CLIENT_CERT_HEADER } from '../../policy/request-context.ts';
 import type { Refusal } from '../../proxy/http/refusals.ts';
 
@@ -58,18 +58,6 @@ function faultOf(socket: TLSSocket, leaf: X509Certificate, depth: number, rules:
     certificateDigests.some((pin) => pin.replaceAll(':', '').toLowerCase() === digest);
   return isPinned ? undefined : 'not a pinned certificate';
 }
-
-function hasSubject(subject: string, { subjectPattern }: ClientValidation): boolean {
-  try {
-    return subjectPattern === '' || compileRegex(subjectPattern).matcher(subject).find();
-  } catch {
-    return false;
-  }
-}
-
-/** Whether a client without a certificate may be served. */
-export const admitsAnonymous = (rules: ClientValidation): boolean =>
-  rules.mode !== 'CLIENT_CERTIFICATE_MODE_UNSPECIFIED' && hasSubject('', rules);
 
 function describeForMesh(leaf: X509Certificate): Headers {
   const quoted = (text: string): string => (/[,;="]/.test(text) ? JSON.stringify(text) : text);

@@ -7,6 +7,7 @@ import { canonicalHost } from '../../base/host-names.ts';
 import type { HttpRequest } from '../../base/request.ts';
 import { Subject } from '../../policy/authorization/subject.ts';
 import { InboundPolicy } from '../../policy/inbound.ts';
+import { demandsCertificate } from '../../policy/ingress-access.ts';
 import { SourceRules } from '../../policy/ranges.ts';
 import { CLIENT_CERT_HEADER } from '../../policy/request-context.ts';
 import { screen } from '../../policy/screening.ts';
@@ -87,8 +88,7 @@ function passThrough(trip: Trip, { listener, name, site }: Door, conditions: str
     return ending({ verdict: 'unreachable', reason: `the gateway has no TLS settings for ${name}` });
   const { request } = trip;
   if (!site || !request) return ending(failure(trip, 404, `no Ingress or Gateway serves ${name} on port ${port}`));
-  if (tls?.client?.mode === 'CLIENT_CERTIFICATE_MODE_UNSPECIFIED')
-    conditions.push('the client has a valid certificate');
+  if (demandsCertificate(tls?.client)) conditions.push('the client has a valid certificate');
   const target = request.path + request.query;
   const refusal = screen(request, proxyConfigOf(trip.mesh, trip.caller).mesh.pathNormalization);
   if (refusal) return ending(failure(trip, refusal.status, refusal.text));

@@ -3,6 +3,7 @@ import { type Authenticator, Location, type VirtualHost } from '#proto/gateway';
 import { getHeader } from '../../base/headers.ts';
 import type { HttpRequest } from '../../base/request.ts';
 import { CorsPolicy } from '../../policy/cors.ts';
+import { AddressRules, demandsCertificate, waivesCertificate } from '../../policy/ingress-access.ts';
 import { type LoginPage, loginPageAt } from '../../policy/login-pages.ts';
 import { SourceRules } from '../../policy/ranges.ts';
 import { type RouteMatch, RouteTable } from '../../policy/routes.ts';
@@ -35,14 +36,16 @@ export function checkAddress({ clientIp }: Trip, sources: SourceRules, condition
 
 function checkAccess(trip: Trip, location: Location, preflight: boolean, conditions: string[]): Outcome | undefined {
   const { basicAuth, externalAuth, satisfyAny } = location;
-  const { allow = [], deny = [] } = location.sources ?? {};
+  const addresses = new AddressRules(location);
   const forbidden: Outcome = {
     verdict: 'deny',
     status: 403,
     reason: "the Ingress's source ranges refuse this address",
   };
-  if (!checkAddress(trip, new SourceRules({ deny, allow: satisfyAny ? [] : allow }), conditions)) return forbidden;
-  if (preflight) return undefined;
+  if (!checkAddress(trip, addresses.barrier, conditions)) return forbidden;
+  // An unknown address is in no range.
+  const decision = addresses.decide(trip.clientIp ?? '');
+  if (preflight || decision === 'admit') return undefined;
   const hasPassword = /^basic /i.test(getHeader(trip.request?.headers ?? [], 'authorization') ?? '');
   const unauthorized: Outcome = { verdict: 'deny', status: 401, reason: 'the Ingress asks for a password' };
   const ways = [
@@ -53,10 +56,9 @@ function checkAccess(trip: Trip, location: Location, preflight: boolean, conditi
     conditions.push(...ways);
     return basicAuth && !hasPassword ? unauthorized : undefined;
   }
-  if (allow.length > 0 && trip.clientIp && new SourceRules({ allow, deny }).admits(trip.clientIp)) return undefined;
-  if (allow.length > 0 && !trip.clientIp) ways.push(ADDRESS_CONDITION);
+  if (addresses.waiver && !trip.clientIp) ways.push(ADDRESS_CONDITION);
   if (ways.length > 0) return void conditions.push(ways.join(' or '));
-  return basicAuth ? unauthorized : allow.length > 0 ? forbidden : undefined;
+  return decision === 'refuse' ? forbidden : unauthorized;
 }
 
 function outcomeOfPage(trip: Trip, page: LoginPage, login: Authenticator, conditions: string[]): Outcome {
@@ -103,14 +105,13 @@ export function routeByIngress(trip: Trip, request: HttpRequest, to: Addressee, 
   const { source, action, cors } = hit.route;
   const place = placeOfRoute(trip.mesh, source);
   const stopped = (outcome: Outcome): Routed => ({ route: { place, settings: [] }, ...ending({ ...outcome, place }) });
-  const location = locations[hit.route.location ?? -1] ?? Location.create();
+  const own = locations[hit.route.location ?? -1];
+  const location = own ?? Location.create();
   const { httpsRedirect, unavailable, limits } = location;
   if (request.scheme === 'http') {
     if (httpsRedirect)
       return stopped({ verdict: 'answered', status: httpsRedirect.status || 308, reason: 'redirected to https' });
-    const isExempt =
-      hit.route.location === undefined ? action?.$case === 'redirect' : location.withoutClientCertificate;
-    if (tls?.client?.mode === 'CLIENT_CERTIFICATE_MODE_UNSPECIFIED' && !isExempt)
+    if (demandsCertificate(tls?.client) && !waivesCertificate(hit.route, own))
       return stopped({ verdict: 'deny', status: 403, reason: 'the host needs a client certificate, and so https' });
   }
   if (unavailable) return stopped(failure(trip, 503, unavailable));
