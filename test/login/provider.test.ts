@@ -1,5 +1,6 @@
 // What the gateway makes of a provider that answers wrongly.
 import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import https from 'node:https';
 import { after, before, test } from 'node:test';
@@ -60,4 +61,18 @@ test('neither UserInfo nor a refresh can change the user, or vouch for another a
   const grant = await redeem(providerWith({ email: 'root@example.com' }, { userinfo }));
   assert.deepEqual([grant.email, grant.emailVerified, grant.groups], ['root@example.com', undefined, ['staff']]);
   await assert.rejects(providerWith({ sub: 'root' }).refresh(grant, 'token'), { kind: 'refused' });
+});
+
+test('a first login that finds no descriptor for the libraries does not spoil the next', () => {
+  const script = `import fs from 'node:fs';
+    import { LoginMemory } from './src/gateway/login/memory.ts';
+    const memory = new LoginMemory(), taken = [];
+    const attempt = async () => memory.providerOf({ issuer: 'https://id.test' });
+    try { for (;;) taken.push(fs.openSync('/dev/null')); } catch {}
+    const first = await attempt().then(() => 'loaded', ({ message }) => message);
+    taken.forEach((descriptor) => fs.closeSync(descriptor));
+    console.log(first, (await attempt()).constructor.name);`;
+  const node = [process.execPath, '--import', 'tsx', '--input-type=module', '-e', script];
+  const output = execFileSync('sh', ['-c', 'ulimit -n 256 && exec "$@"', 'sh', ...node], { encoding: 'utf8' });
+  assert.match(output, /too many open files.* Provider\n$/s);
 });

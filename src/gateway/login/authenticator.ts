@@ -79,7 +79,7 @@ export class Authenticator {
   /** Rejects with a ProviderError, which it has logged. */
   async ask<T>(purpose: string, call: (provider: Provider) => Promise<T>): Promise<T> {
     try {
-      return await call(await this.#memory.providerOf(this.config.client as OidcClient));
+      return await call(this.#memory.providerOf(this.config.client as OidcClient));
     } catch (cause) {
       const error = ProviderError.from(cause);
       this.report(purpose, error);

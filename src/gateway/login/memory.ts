@@ -1,7 +1,7 @@
 // What a gateway remembers of logins, across changes to its configuration. No login depends on any of it.
 import type { OidcClient } from '#proto/gateway';
 import type { ProviderError } from './provider-error.ts';
-import type { Provider } from './provider.ts';
+import { Provider } from './provider.ts';
 import type { Session } from './session.ts';
 
 const MAX_PROVIDERS = 1000;
@@ -43,15 +43,14 @@ export class LoginMemory {
   readonly renewals = new Recent<Promise<Renewal>>(MAX_RENEWALS);
   /** By the session's id. */
   readonly signOuts = new Recent<true>(MAX_SIGN_OUTS);
-  readonly #providers = new Recent<Promise<Provider>>(MAX_PROVIDERS);
+  readonly #providers = new Recent<Provider>(MAX_PROVIDERS);
 
   constructor(lateness = Math.random()) {
     this.lateness = lateness;
   }
 
-  providerOf(client: OidcClient): Promise<Provider> {
+  providerOf(client: OidcClient): Provider {
     const key = JSON.stringify(client);
-    const load = async (): Promise<Provider> => new (await import('./provider.ts')).Provider(client);
-    return this.#providers.get(key) ?? this.#providers.set(key, load(), PROVIDER_LIFETIME_MS);
+    return this.#providers.get(key) ?? this.#providers.set(key, new Provider(client), PROVIDER_LIFETIME_MS);
   }
 }

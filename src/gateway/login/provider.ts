@@ -1,11 +1,12 @@
-// One client of an OpenID provider. It is loaded on first use, as its libraries are large.
+// One client of an OpenID provider. Its libraries are large, and load on first use.
 //
 // ID tokens come straight from the token endpoint, so TLS vouches for them (OpenID Connect Core §3.1.3.7). The library
 // checks their issuer, audience, times and nonce.
-import * as oidc from 'openid-client';
-import { Agent, fetch } from 'undici';
+import type * as Oidc from 'openid-client';
+import type * as Undici from 'undici';
 import type { OidcClient } from '#proto/gateway';
 import { messageOf } from '../../base/errors.ts';
+import { lazyLibrary } from '../../base/lazy-library.ts';
 import { ProviderError } from './provider-error.ts';
 import type { Grant, Identity } from './session.ts';
 
@@ -17,7 +18,10 @@ const METADATA_LIFETIME_MS = 3_600_000;
 const METADATA_RETRY_MS = 2000;
 const DEFAULT_TOKEN_SECONDS = 600;
 
-type Tokens = oidc.TokenEndpointResponse & oidc.TokenEndpointResponseHelpers;
+const oidc = lazyLibrary<typeof Oidc>('openid-client');
+const undici = lazyLibrary<typeof Undici>('undici');
+
+type Tokens = Oidc.TokenEndpointResponse & Oidc.TokenEndpointResponseHelpers;
 type Claims = Readonly<Record<string, unknown>>;
 
 /** The secrets of one attempt to log in. */
@@ -34,12 +38,12 @@ function causesOf(error: unknown): string {
 
 function explain(error: unknown): ProviderError {
   if (error instanceof ProviderError) return error;
-  if (error instanceof oidc.AuthorizationResponseError || error instanceof oidc.ResponseBodyError) {
+  if (error instanceof oidc().AuthorizationResponseError || error instanceof oidc().ResponseBodyError) {
     // Dex refuses a refresh token with `invalid_request`, so the status decides and not the code.
     const isOurs = error.error === 'invalid_client' || ('status' in error && error.status === 429);
     return new ProviderError(isOurs ? 'unavailable' : 'refused', `${error.error} ${error.error_description ?? ''}`);
   }
-  if (!(error instanceof oidc.ClientError)) return new ProviderError('unavailable', causesOf(error));
+  if (!(error instanceof oidc().ClientError)) return new ProviderError('unavailable', causesOf(error));
   const { cause, code } = error;
   const status = typeof cause === 'object' && cause !== null && 'status' in cause ? Number(cause.status) : undefined;
   if (status === undefined)
@@ -62,23 +66,26 @@ function identityOf(subject: string, token: Claims, extra: Claims): Identity {
   };
 }
 
-function authenticationWith(secret: string): oidc.ClientAuth {
+function authenticationWith(secret: string): Oidc.ClientAuth {
   return (server, ...request) => {
     const methods = server.token_endpoint_auth_methods_supported ?? [];
     const onlyPost = methods.includes('client_secret_post') && !methods.includes('client_secret_basic');
-    (onlyPost ? oidc.ClientSecretPost : oidc.ClientSecretBasic)(secret)(server, ...request);
+    (onlyPost ? oidc().ClientSecretPost : oidc().ClientSecretBasic)(secret)(server, ...request);
   };
 }
 
 export class Provider {
   readonly #client: OidcClient;
-  readonly #dispatcher: Agent;
+  readonly #dispatcher: Undici.Agent;
   readonly #calls = { start: 0, redeem: 0, refresh: 0, end: 0 };
-  #known: oidc.Configuration | undefined;
-  #discovery: Promise<oidc.Configuration> | undefined;
+  #known: Oidc.Configuration | undefined;
+  #discovery: Promise<Oidc.Configuration> | undefined;
   #discoverAt = 0;
 
   constructor(client: OidcClient) {
+    const { Agent } = undici();
+    // Now, so that no later call can fail for want of it.
+    oidc();
     this.#client = client;
     this.#dispatcher = new Agent({
       connect: { ca: client.caCertificates || undefined },
@@ -88,9 +95,9 @@ export class Provider {
 
   authorizationUrl(callback: string, { state, nonce, verifier }: Challenge): Promise<string> {
     return this.#call('start', async (config) => {
-      const challenge = await oidc.calculatePKCECodeChallenge(verifier);
+      const challenge = await oidc().calculatePKCECodeChallenge(verifier);
       const own = { redirect_uri: callback, state, nonce, code_challenge: challenge, code_challenge_method: 'S256' };
-      return oidc.buildAuthorizationUrl(config, { ...this.#client.authorizationParameters, ...own }).href;
+      return oidc().buildAuthorizationUrl(config, { ...this.#client.authorizationParameters, ...own }).href;
     });
   }
 
@@ -98,14 +105,14 @@ export class Provider {
   redeem(answer: URL, { state, nonce, verifier }: Challenge): Promise<Grant> {
     return this.#call('redeem', async (config) => {
       const checks = { expectedState: state, expectedNonce: nonce, pkceCodeVerifier: verifier, idTokenExpected: true };
-      const tokens = await oidc.authorizationCodeGrant(config, answer, checks);
+      const tokens = await oidc().authorizationCodeGrant(config, answer, checks);
       return this.#grantOf(config, tokens, tokens.claims()?.sub ?? '');
     });
   }
 
   refresh(earlier: Grant, refreshToken: string): Promise<Grant> {
     return this.#call('refresh', async (config) => {
-      const tokens = await oidc.refreshTokenGrant(config, refreshToken);
+      const tokens = await oidc().refreshTokenGrant(config, refreshToken);
       const { subject, idToken, expiresAt } = earlier;
       // Core §12.2: the answer may lack an ID token, and one that it has is for the same user.
       if ((tokens.claims()?.sub ?? subject) !== subject) throw new ProviderError('refused', 'the subject has changed');
@@ -125,22 +132,22 @@ export class Provider {
       if (refreshToken) {
         // Dex revokes nothing, but a token is good for one use: so it is used, and its successor thrown away.
         const voiding = revokes
-          ? oidc.tokenRevocation(config, refreshToken, { token_type_hint: 'refresh_token' })
-          : oidc.refreshTokenGrant(config, refreshToken);
+          ? oidc().tokenRevocation(config, refreshToken, { token_type_hint: 'refresh_token' })
+          : oidc().refreshTokenGrant(config, refreshToken);
         await voiding.catch((error: unknown) => onFailure(explain(error)));
       }
-      return signsOut && oidc.buildEndSessionUrl(config).href;
+      return signsOut && oidc().buildEndSessionUrl(config).href;
     });
   }
 
-  async #grantOf(config: oidc.Configuration, tokens: Tokens, subject: string, earlier?: Identity): Promise<Grant> {
+  async #grantOf(config: Oidc.Configuration, tokens: Tokens, subject: string, earlier?: Identity): Promise<Grant> {
     const claims = tokens.claims();
     const token: Claims = claims ?? {};
     const scopes = this.#client.authorizationParameters.scope?.split(' ') ?? [];
     // Core §5.4: in this flow, a provider may keep the claims of the scopes for its UserInfo endpoint.
     const lacksSome = !claims || ['email', 'groups'].some((name) => scopes.includes(name) && !(name in token));
     const asks = lacksSome && config.serverMetadata().userinfo_endpoint !== undefined;
-    const extra = asks ? await oidc.fetchUserInfo(config, tokens.access_token, subject) : {};
+    const extra = asks ? await oidc().fetchUserInfo(config, tokens.access_token, subject) : {};
     const checkedAt = Date.now();
     // By the token's length of life, as the provider's clock may differ from ours.
     const seconds = claims ? claims.exp - claims.iat : (tokens.expires_in ?? DEFAULT_TOKEN_SECONDS);
@@ -155,7 +162,7 @@ export class Provider {
 
   async #call<T>(
     kind: 'start' | 'redeem' | 'refresh' | 'end',
-    run: (config: oidc.Configuration) => Promise<T>,
+    run: (config: Oidc.Configuration) => Promise<T>,
   ): Promise<T> {
     if (this.#calls[kind] >= MAX_CALLS) throw new ProviderError('unavailable', 'too many logins wait for it');
     this.#calls[kind]++;
@@ -169,7 +176,7 @@ export class Provider {
   }
 
   /** Once the metadata is known, nothing waits for it again. */
-  #configuration(): Promise<oidc.Configuration> | oidc.Configuration {
+  #configuration(): Promise<Oidc.Configuration> | Oidc.Configuration {
     if (!this.#discovery || performance.now() >= this.#discoverAt) {
       this.#discoverAt = Infinity;
       this.#discovery = this.#discover();
@@ -184,17 +191,17 @@ export class Provider {
     return this.#known ?? this.#discovery;
   }
 
-  async #discover(): Promise<oidc.Configuration> {
+  async #discover(): Promise<Oidc.Configuration> {
     const { issuer, clientId, clientSecret } = this.#client;
     const dispatcher = this.#dispatcher;
     // The limit on an answer's size counts what is on the wire.
-    const send: oidc.CustomFetch = (url, { headers, ...options }) =>
-      fetch(url, { ...options, headers: { ...headers, 'accept-encoding': 'identity' }, dispatcher });
+    const send: Oidc.CustomFetch = (url, { headers, ...options }) =>
+      undici().fetch(url, { ...options, headers: { ...headers, 'accept-encoding': 'identity' }, dispatcher });
     try {
-      return await oidc.discovery(new URL(issuer), clientId, undefined, authenticationWith(clientSecret), {
-        [oidc.customFetch]: send,
+      return await oidc().discovery(new URL(issuer), clientId, undefined, authenticationWith(clientSecret), {
+        [oidc().customFetch]: send,
         timeout: TIMEOUT_SECONDS,
-        execute: issuer.startsWith('http:') ? [oidc.allowInsecureRequests] : [],
+        execute: issuer.startsWith('http:') ? [oidc().allowInsecureRequests] : [],
       });
     } catch (error) {
       throw new ProviderError('unavailable', `the metadata of ${issuer}: ${explain(error).message}`);
