@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { format, resolveConfig } from 'prettier';
 import { z } from 'zod';
-import { UNSUPPORTED_KINDS } from '../src/resources/identify.ts';
+import { NO_GATEWAY_API, UNSUPPORTED_KINDS } from '../src/resources/identify.ts';
 import { ANNOTATION_PREFIX, type Place, type Setting, SETTINGS, UNSUPPORTED } from '../src/resources/ingress/table.ts';
 import { meshConfig } from '../src/resources/kinds/mesh-config.ts';
 import { KIND_NAMES, KINDS, SPECS } from '../src/resources/registry.ts';
@@ -88,7 +88,10 @@ export async function compatibilityPage(): Promise<string> {
     '## Kinds that are ignored',
     table(
       ['Kind', 'Note'],
-      Object.entries(UNSUPPORTED_KINDS).map(([kind, note]) => [kind, sentence(note)]),
+      Object.entries({ ...UNSUPPORTED_KINDS, 'Those of the Gateway API': NO_GATEWAY_API }).map(([kind, note]) => [
+        kind,
+        sentence(note),
+      ]),
     ),
   ];
   return format(page.join('\n\n'), { ...(await resolveConfig(PAGE)), filepath: PAGE });

@@ -1,4 +1,5 @@
 // Tells Weft's kinds from other kinds, and both from a slip of the pen that would leave a policy unapplied.
+import { isRecord } from '../base/json.ts';
 import type { Finding } from './problem.ts';
 import { apiVersionOf, isKind, KIND_NAMES, KINDS } from './registry.ts';
 import type { Kind } from './resource.ts';
@@ -17,6 +18,20 @@ export const UNSUPPORTED_KINDS: Record<string, string> = {
   WorkloadGroup: 'write a WorkloadEntry for each workload',
   IstioOperator: 'install with `weft install`',
 };
+
+export const NO_GATEWAY_API = "write Istio's Gateway and VirtualService, or an Ingress";
+
+/** Whether an object of the Gateway API is addressed to the mesh, and not to some other controller. */
+function isForMesh({ spec }: Record<string, unknown>): boolean {
+  const { gatewayClassName, parentRefs } = isRecord(spec) ? spec : {};
+  if (typeof gatewayClassName === 'string') return /^(?:istio|weft)(?:-|$)/.test(gatewayClassName);
+  const isService = (parent: unknown): boolean => isRecord(parent) && /^Service(?:Entry)?$/.test(String(parent.kind));
+  return Array.isArray(parentRefs) && parentRefs.some(isService);
+}
+
+const ignored = (advice = ''): Finding[] => [
+  { severity: 'warning', path: ['kind'], message: `not supported, so it is ignored: ${advice}` },
+];
 
 const isIstioGroup = (group: string): boolean => /(?:^|\.)istio\.io$/.test(group);
 const isNear = (a: string, b: string): boolean =>
@@ -49,6 +64,7 @@ export function identify(object: Record<string, unknown>): Kind | Finding[] {
   const group = slash >= 0 ? apiVersion.slice(0, slash) : apiVersion.includes('.') ? apiVersion : '';
   const fail = (field: string, message: string): Finding[] => [{ severity: 'error', path: [field], message }];
 
+  if (group === 'gateway.networking.k8s.io' && isForMesh(object)) return ignored(NO_GATEWAY_API);
   if (isKind(kind)) {
     const home = KINDS[kind].group;
     const served = KINDS[kind].versions.map((version) => (home ? `${home}/${version}` : version));
@@ -56,11 +72,7 @@ export function identify(object: Record<string, unknown>): Kind | Finding[] {
     if (group !== home && !isMisplaced(kind, group)) return [];
     return fail('apiVersion', `${kind} is served as ${either(served)}, not ${quote(apiVersion)}`);
   }
-  if (isIstioGroup(group) && Object.hasOwn(UNSUPPORTED_KINDS, kind)) {
-    return [
-      { severity: 'warning', path: ['kind'], message: `not supported, so it is ignored: ${UNSUPPORTED_KINDS[kind]}` },
-    ];
-  }
+  if (isIstioGroup(group) && Object.hasOwn(UNSUPPORTED_KINDS, kind)) return ignored(UNSUPPORTED_KINDS[kind]);
   const meant = KIND_NAMES.find((name) => KINDS[name].group === group && isNear(kind, name));
   if (meant) return fail('kind', `unknown kind ${quote(kind)} in ${apiVersionOf(meant)}; did you mean "${meant}"?`);
   if (!isIstioGroup(group) && group !== 'weft.mesh') return [];

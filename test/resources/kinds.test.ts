@@ -191,6 +191,15 @@ test('a slip in kind or apiVersion is an error, and other kinds pass', () => {
   assert.match(problemsOf(header('networking.istio.io/v1alpha3', 'EnvoyFilter'), 'warning').join(), /not supported/);
 });
 
+test("the Gateway API gets a warning where it is addressed to the mesh, and none where it is another controller's", () => {
+  const warnings = (kind, spec) =>
+    problemsOf({ apiVersion: 'gateway.networking.k8s.io/v1', kind, metadata: { name: 'a' }, spec }, 'warning').join();
+  assert.match(warnings('Gateway', { gatewayClassName: 'istio' }), /not supported, so it is ignored: write Istio's/);
+  assert.match(warnings('HTTPRoute', { parentRefs: [{ group: '', kind: 'Service', name: 'web' }] }), /not supported/);
+  assert.equal(warnings('Gateway', { gatewayClassName: 'cilium' }), '');
+  assert.equal(warnings('HTTPRoute', { parentRefs: [null, { name: 'edge' }] }), '');
+});
+
 test('names, labels and annotations are checked', () => {
   const policy = (metadata) => problemsOf(object('AuthorizationPolicy', {}, metadata)).join();
   assert.match(policy({ name: 'My_Policy' }), /metadata.name: .* not a valid name/);
