@@ -304,7 +304,8 @@ test('the control plane runs out of descriptors, and then catches up', needs('pr
 
 test('a file that changes while descriptors are out is read afterwards', needs('prlimit'), async (t) => {
   const load = await loadFor(t, lanes);
-  const feed = starve(t, Number(mesh.up.child.pid));
+  // It may be listing the directory just now, and that descriptor, once freed, is enough to read the file.
+  const feed = starve(t, Number(mesh.up.child.pid), { utterly: true });
   mesh.write('starved', [marker('unread')]);
   await patiently(() => assert.match(mesh.up.stderr, /starved\.yaml was not applied/));
   await enforced('starved')();
