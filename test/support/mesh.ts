@@ -22,8 +22,15 @@ import { eventually } from './eventually.ts';
 export const WEFT = fileURLToPath(new URL('../../dist/weft.js', import.meta.url));
 export const APP_PORT = 8080;
 
-/** The first three numbers of an address. */
-export const randomSubnet = () => `127.${randomInt(1, 255)}.${randomInt(0, 256)}`;
+/** The first three numbers of an address. Files run side by side, so it is claimed until this process exits. */
+export function randomSubnet(): string {
+  const subnet = `127.${randomInt(1, 255)}.${randomInt(0, 256)}`;
+  const claim = path.join(os.tmpdir(), `weft-subnet-${subnet}`);
+  const isTaken = fs.mkdirSync(claim, { recursive: true }) === undefined;
+  if (isTaken) return randomSubnet();
+  process.once('exit', () => fs.rmSync(claim, { recursive: true, force: true }));
+  return subnet;
+}
 
 const SECURITY_KINDS = ['AuthorizationPolicy', 'PeerAuthentication', 'RequestAuthentication'];
 const OTHER_APIS = { Service: 'v1', ConfigMap: 'v1', Secret: 'v1', SessionPolicy: 'weft.mesh/v1alpha1' };
