@@ -3,6 +3,7 @@
 import tls from 'node:tls';
 import { CallCredentials, ChannelCredentials, type experimental } from '@grpc/grpc-js';
 import { CONTROL_PLANE_NAME } from '../../base/control-channel.ts';
+import { MESH_CURVES } from '../transport/curves.ts';
 
 /** For a healthy connection to say its goodbye. */
 const LINGER_MS = 1000;
@@ -55,7 +56,7 @@ export class ControlPlaneCredentials extends ChannelCredentials {
   /** In PEM. Without a key and a certificate, the caller is anonymous. */
   constructor(options: Pick<tls.SecureContextOptions, 'ca' | 'key' | 'cert'>) {
     super();
-    this.#context = tls.createSecureContext(options);
+    this.#context = tls.createSecureContext({ ...options, ecdhCurve: MESH_CURVES });
   }
 
   override _isSecure(): boolean {

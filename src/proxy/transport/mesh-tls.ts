@@ -5,6 +5,7 @@ import { type TLSSocket, type SecureContext, type SecureContextOptions, connect,
 import type { MeshSettings } from '#proto/proxy';
 import { isAllowedId } from '../../pki/spiffe.ts';
 import type { TrustBundle, VerifiedPeer } from '../../pki/trust-bundle.ts';
+import { MESH_CURVES } from './curves.ts';
 import type { Handshake } from './dial.ts';
 import { TlsAcceptor } from './tls-acceptor.ts';
 import { Wire, type WireReader } from './wire.ts';
@@ -158,6 +159,7 @@ export class MeshTls {
       ca: bundle.roots,
       minVersion: modernTlsOnly ? 'TLSv1.3' : 'TLSv1.2',
       ciphers: CIPHERS,
+      ecdhCurve: MESH_CURVES,
       secureOptions: constants.SSL_OP_NO_TICKET,
     };
     const context = createSecureContext(options);
