@@ -1,6 +1,5 @@
 // One TLS port for all services. A client certificate is asked for but not demanded, since identity is how a proxy
 // gets its first one; the others demand it for each call.
-import { X509Certificate } from 'node:crypto';
 import net from 'node:net';
 import type { SecureContextOptions } from 'node:tls';
 import {
@@ -64,7 +63,9 @@ export function callerOf(
   // grpc-js gives the certificate only if OpenSSL has verified it, here against the mesh's own roots alone.
   const certificate = call.getAuthContext().sslPeerCertificate;
   if (!certificate) return new Error('this call needs a valid client certificate from the mesh');
-  const caller = readWorkloadCertificate(new X509Certificate(certificate.raw));
+  // An X509Certificate would parse it again, for a millisecond.
+  const { raw, ca, valid_to: validTo } = certificate;
+  const caller = readWorkloadCertificate({ raw, ca, validTo });
   if (caller instanceof Error) return caller;
   if (caller.trustDomain !== trustDomain) return new Error(`${caller.id} is not of the trust domain ${trustDomain}`);
   return caller.expiresAt > Date.now() ? caller : new Error(`the certificate of ${caller.id} has expired`);

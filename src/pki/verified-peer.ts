@@ -22,7 +22,9 @@ export interface VerifiedPeer extends SpiffeId {
 const MAX_DESCRIPTION_BYTES = 4096;
 
 /** What a workload's certificate says. The caller answers for its signature. */
-export function readWorkloadCertificate(certificate: X509Certificate): VerifiedPeer | Error {
+export function readWorkloadCertificate(
+  certificate: Pick<X509Certificate, 'raw' | 'ca' | 'validTo'>,
+): VerifiedPeer | Error {
   if (certificate.ca) return new Error('the certificate is that of a CA, not of a workload');
   try {
     const { extensions } = fieldsOf(certificate);

@@ -31,7 +31,7 @@ export function parseCertificates(pem: string): X509Certificate[] {
 }
 
 /** In milliseconds since the epoch. */
-export const expiryOf = (certificate: X509Certificate): number => Date.parse(certificate.validTo);
+export const expiryOf = ({ validTo }: Pick<X509Certificate, 'validTo'>): number => Date.parse(validTo);
 
 /** During a rotation the old root is still listed, and no longer matters. */
 export const lastExpiryOf = (roots: string): number => Math.max(0, ...parseCertificates(roots).map(expiryOf));
@@ -60,7 +60,7 @@ export interface CertificateFields {
   extensions: Map<string, Buffer>;
 }
 
-export function fieldsOf(certificate: X509Certificate): CertificateFields {
+export function fieldsOf(certificate: Pick<X509Certificate, 'raw'>): CertificateFields {
   const content = der.itemAt(der.decode(certificate.raw), 0);
   const last = der.itemAt(content, -1);
   const extensions = der.hasTag(last, EXTENSIONS_TAG) ? der.itemsOf(der.itemAt(last, 0)) : [];

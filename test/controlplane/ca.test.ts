@@ -22,7 +22,7 @@ import { createCsr } from '../../src/pki/csr.ts';
 import { createRoot, Issuer } from '../../src/pki/issuer.ts';
 import { generateKey, privateKeyPem } from '../../src/pki/keys.ts';
 import { IdentityClient } from '../../src/proxy/control/identity.ts';
-import { KEY_TYPES, opensslCsr } from '../pki/openssl.ts';
+import { KEY_TYPES, opensslCa, opensslCsr } from '../pki/openssl.ts';
 import { eventually } from '../support/eventually.ts';
 import { randomSubnet } from '../support/mesh.ts';
 import { needs } from '../support/tools.ts';
@@ -81,7 +81,7 @@ async function startCa(t: TestContext, certTtlMs = 60_000) {
   const target = (key?: string, chain = '') => ({
     address: controlPlane,
     credentials: key
-      ? credentials.createSsl(Buffer.from(issuer.roots), Buffer.from(key), Buffer.from(chain))
+      ? credentials.createSsl(Buffer.from(authority.issuer.roots), Buffer.from(key), Buffer.from(chain))
       : credentials.createSsl(Buffer.from(issuer.roots)),
     options: { 'grpc.ssl_target_name_override': CONTROL_PLANE_NAME, 'grpc.enable_http_proxy': 0 },
   });
@@ -180,6 +180,27 @@ test('discovery takes only a certificate of this mesh', async (t) => {
     const { chain } = issuer.issueWorkload(key, { ...cart, trustDomain }, Peer.create(), 60_000);
     await assert.rejects(openStream(t, target(privateKeyPem(key), chain))(), /client certificate|trust domain|dropped/);
   }
+});
+
+test("discovery refuses a CA's certificate that names a workload", needs('openssl'), async (t) => {
+  const { target, authority } = await startCa(t);
+  const root = opensslCa(KEY_TYPES.ecdsa, '/CN=root');
+  authority.replaceIssuer(new Issuer({ key: root.key, chain: root.cert, roots: root.cert }));
+  const extensions = ['-addext', `subjectAltName=URI:${CART_ID}`];
+  const { key, cert } = opensslCa(KEY_TYPES.ecdsa, '/CN=issuer', root, extensions, 'keyCertSign,digitalSignature');
+  await assert.rejects(openStream(t, target(key, cert))(), /that of a CA/);
+});
+
+test('a target is made anew only for a new certificate or new roots', async (t) => {
+  const { client, files } = await startCa(t);
+  await client.start();
+  const first = client.target();
+  assert.equal(client.target(), first);
+  fs.appendFileSync(files.rootCertFile, createRoot(DOMAIN).roots);
+  const second = client.target();
+  assert.notEqual(second, first);
+  await new Promise((resolve) => (client.onRenew(resolve), client.renewNow()));
+  assert.notEqual(client.target(), second);
 });
 
 test('a stream outlives three lifetimes of both certificates, and new ones still connect', async (t) => {

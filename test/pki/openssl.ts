@@ -17,9 +17,15 @@ export function openssl(args: string[], files: Record<string, string | Buffer> =
 }
 
 /** A CA made by openssl: a root, or an intermediate under `parent`. */
-export function opensslCa(keyType: string[], subject: string, parent?: { key: string; cert: string }, extra = []) {
+export function opensslCa(
+  keyType: string[],
+  subject: string,
+  parent?: { key: string; cert: string },
+  extra = [],
+  uses = 'keyCertSign',
+) {
   const signer = parent ? ['-CA', 'ca', '-CAkey', 'key'] : [];
-  const usage = ['-addext', 'keyUsage=critical,keyCertSign'];
+  const usage = ['-addext', `keyUsage=critical,${uses}`];
   const output = openssl(
     ['req', '-x509', '-newkey', ...keyType, '-nodes', '-keyout', '-', '-subj', subject, ...signer, ...usage, ...extra],
     parent && { ca: parent.cert, key: parent.key },

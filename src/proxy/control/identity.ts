@@ -62,6 +62,8 @@ export class IdentityClient {
   readonly #options: IdentityOptions;
   readonly #listeners: ((identity: Identity) => void)[] = [];
   #current: Identity | undefined;
+  /** Making a target takes milliseconds, and in an outage it is asked for again and again. */
+  #prepared: { basis: string[]; target: DiscoveryTarget } | undefined;
   #stopped = false;
   #renewing = false;
   /** Ends whatever is under way: a call, or the wait for the next renewal. */
@@ -97,9 +99,14 @@ export class IdentityClient {
 
   /** How to reach the control plane with the current certificate. Throws if the root file cannot be read. */
   target(): DiscoveryTarget {
+    const { current, roots } = this;
+    const basis = [current.chain, roots.inFile(), roots.trusted()];
+    if (this.#prepared?.basis.every((part, i) => part === basis[i])) return this.#prepared.target;
+    const target = this.#target(current);
     // A proxy that was away during a rotation learns of it from its file alone.
-    if (!rootOfChain(this.current.chain, this.roots.inFile())) this.renewNow();
-    return this.#target(this.current);
+    if (rootOfChain(current.chain, roots.inFile())) this.#prepared = { basis, target };
+    else this.renewNow();
+    return target;
   }
 
   stop(): void {
