@@ -4,6 +4,7 @@ import { canonicalHost, hostCovers } from '../../base/host-names.ts';
 import { identityKey } from '../../base/tracking.ts';
 import type { SidecarSpec } from '../../resources/kinds/sidecar.ts';
 import type { Workload } from '../store/workload.ts';
+import { tellingLabels } from './caller-labels.ts';
 import { type Labels, selects } from './matching.ts';
 import type { Mesh } from './mesh.ts';
 import { protocolNamed } from './protocols.ts';
@@ -24,6 +25,7 @@ export interface Egress {
 
 export interface Caller {
   readonly namespace: string;
+  /** Only those of `tellingLabels`. */
   readonly labels: Labels;
   readonly sidecar: SidecarSpec | undefined;
   readonly egress: readonly Egress[];
@@ -63,19 +65,24 @@ function egressOf({ port, hosts }: NonNullable<SidecarSpec['egress']>[number], o
   };
 }
 
+/** Workloads that no rule tells apart get the same object. */
 export function callerOf(mesh: Mesh, workload: Workload): Caller {
   return mesh.shared(`caller ${identityKey(workload)}`, () => {
     const { namespace } = workload.metadata;
     const sidecar = sidecarFor(mesh, workload);
-    const own = sidecar?.outboundTrafficPolicy;
-    const mode = own?.mode ?? (own ? 'REGISTRY_ONLY' : mesh.config.outboundTrafficPolicy?.mode);
-    return {
-      namespace,
-      labels: workload.labels,
-      sidecar,
-      egress: sidecar?.egress?.length ? sidecar.egress.map((listener) => egressOf(listener, namespace)) : EVERYTHING,
-      registryOnly: mode === 'REGISTRY_ONLY' || own?.egressProxy !== undefined,
-    };
+    const labels = tellingLabels(mesh, workload.labels);
+    const key = `callers ${namespace} ${identityKey(sidecar)} ${JSON.stringify(labels)}`;
+    return mesh.shared(key, () => {
+      const own = sidecar?.outboundTrafficPolicy;
+      const mode = own?.mode ?? (own ? 'REGISTRY_ONLY' : mesh.config.outboundTrafficPolicy?.mode);
+      return {
+        namespace,
+        labels,
+        sidecar,
+        egress: sidecar?.egress?.length ? sidecar.egress.map((listener) => egressOf(listener, namespace)) : EVERYTHING,
+        registryOnly: mode === 'REGISTRY_ONLY' || own?.egressProxy !== undefined,
+      };
+    });
   });
 }
 

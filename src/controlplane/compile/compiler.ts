@@ -89,8 +89,13 @@ export class Compiler {
     if (key === PROXY_KEY) return mesh.shared(`proxy ${identityKey(workload)}`, () => this.#proxy(workload));
     if (isEastWestGateway(workload)) return resolveForEastWest(mesh, workload, key);
     if (/^(?:gateway$|vhost\/|certificate\/)/.test(key)) return resolveForGateway(mesh, workload, key);
-    const [, kind, name = ''] = /^(\w+)\/(.*)$/s.exec(key) ?? [];
     const caller = callerOf(mesh, workload);
+    return mesh.shared(`outbound ${identityKey(caller)} ${key}`, () => this.#outbound(caller, key));
+  }
+
+  #outbound(caller: Caller, key: string): Resource | undefined {
+    const mesh = this.mesh;
+    const [, kind, name = ''] = /^(\w+)\/(.*)$/s.exec(key) ?? [];
     if (kind === 'host') return compileHostRoutes(mesh, caller, name);
     if (kind === 'service') return compileService(mesh, caller, name);
     if (kind === 'port') return isPort(Number(name)) ? compilePortClaim(mesh, caller, Number(name)) : undefined;

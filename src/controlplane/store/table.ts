@@ -44,6 +44,11 @@ export class Lookup<T extends Named> {
     return this.#records.get(term) ?? [];
   }
 
+  has(term: string): boolean {
+    this.#signals.read(term);
+    return this.#records.has(term);
+  }
+
   /** The records of whichever term has fewest: a superset of those that have all the terms. */
   narrowest(terms: readonly string[]): T[] {
     const sizeOf = (term: string): number => this.#records.get(term)?.size ?? 0;

@@ -4,10 +4,11 @@ import { test } from 'node:test';
 import fc from 'fast-check';
 import { Resource } from '#proto/discovery';
 import { watch } from '../../../src/base/tracking.ts';
+import { callerOf } from '../../../src/controlplane/compile/caller.ts';
 import { Compiler } from '../../../src/controlplane/compile/compiler.ts';
 import { Store } from '../../../src/controlplane/store/store.ts';
 import { resourceId } from '../../../src/resources/resource.ts';
-import { fqdn, meshConfig, resources } from './support.ts';
+import { fqdn, meshConfig, meshOf, resources } from './support.ts';
 
 const to = (host: string, rest = '') => `route: [{destination: {host: ${host}, ${rest}}}]`;
 const HTTP = 'ports: [{name: http, port: 80, targetPort: 8080}]';
@@ -118,4 +119,23 @@ test('after any edits, what was pushed equals a fresh compile', () => {
     }
   });
   fc.assert(property, { seed: 1, numRuns: 10, endOnFailure: true });
+});
+
+test('workloads are one caller until a rule names a label in which they differ', () => {
+  const { compiler, store, apply } = meshOf();
+  const callers = watch(
+    () => ['web-1', 'web-2'].map((name) => callerOf(compiler.mesh, store.workloadsNamed('default', name)[0])),
+    () => {},
+  );
+  const distinct = () => new Set(callers.get()).size;
+  assert.equal(distinct(), 1);
+  for (const [rule, expected] of [
+    [`VirtualService a: {hosts: [web], http: [{match: [{sourceLabels: {app: web}}], ${to('web')}}]}`, 1],
+    [`VirtualService a: {hosts: [web], tcp: [{match: [{sourceLabels: {version: v1}}], ${to('web')}}]}`, 2],
+    [`VirtualService a: {hosts: [web], http: [{${to('web')}}]}`, 1],
+    ['DestinationRule a: {host: web, workloadSelector: {matchLabels: {version: v2}}}', 2],
+  ]) {
+    apply(rule);
+    assert.equal(distinct(), expected, rule);
+  }
 });
