@@ -11155,6 +11155,10 @@ spec:
               value: "16384"
             - name: MALLOC_TOP_PAD_
               value: "0"
+            - name: MALLOC_ARENA_MAX
+              value: "1"
+            - name: NODE_OPTIONS
+              value: --max-semi-space-size=2 --v8-pool-size=1
           ports:
             - name: tls-discovery
               containerPort: 15012

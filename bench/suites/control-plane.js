@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
-import { CONTROL_PLANE_ENV } from '../../src/base/runtime.ts';
+import { CONTROL_PLANE_ENV, LEAN_NODE_FLAGS } from '../../src/base/runtime.ts';
 import { readResources } from '../../src/resources/read.ts';
 import { WEFT, networking, service } from '../contenders/weft.js';
 import { takeAddresses } from '../support/backend.js';
@@ -46,7 +46,7 @@ async function measure(table, column, services, rounds) {
   const mesh = meshOf(services);
   // It gets changes one by one, as from `weft up` or a Kubernetes watch.
   const start = async () => {
-    const args = [WEFT, 'controlplane', '--supervised', '--state', state, '--address', control];
+    const args = [...LEAN_NODE_FLAGS, WEFT, 'controlplane', '--supervised', '--state', state, '--address', control];
     const child = launchNode(PROXY_CORE, args, CONTROL_PLANE_ENV);
     child.send({ changed: mesh, removed: [] });
     await listening(control, 15012);

@@ -1,9 +1,9 @@
 // How Node is set up for each daemon, alike in the local mesh and in a pod.
 import { setFlagsFromString } from 'node:v8';
 
-/** Those that Node takes only at its start. */
-export const SIDECAR_NODE_FLAGS = [
-  // V8 would let the young generation grow to 48 MB in every sidecar. A proxy's garbage dies young enough for less.
+/** For sidecars and the control plane: those that Node takes only at its start. */
+export const LEAN_NODE_FLAGS = [
+  // V8 would let the young generation grow to 48 MB. Our garbage dies young enough for less.
   '--max-semi-space-size=2',
   // Each background thread keeps the memory of its largest compilation.
   '--v8-pool-size=1',
@@ -11,12 +11,13 @@ export const SIDECAR_NODE_FLAGS = [
 
 /**
  * Node gives each TLS connection 80 KB of buffers, and a quiet one fills a page or two of them. With these, glibc maps
- * such buffers afresh, so that the rest stays out of resident memory.
+ * such buffers afresh, so that the rest stays out of resident memory. One arena leaves fewer free gaps than several.
  */
 export const CONTROL_PLANE_ENV = {
   MALLOC_MMAP_THRESHOLD_: '16384',
   MALLOC_TRIM_THRESHOLD_: '16384',
   MALLOC_TOP_PAD_: '0',
+  MALLOC_ARENA_MAX: '1',
 };
 
 const LEAN_V8_FLAGS = [

@@ -2,17 +2,14 @@
 //
 // A change marks its readers stale and everything above them suspect. Nothing is computed until someone asks, and a
 // suspect whose inputs come out the same is not rerun. A result is kept only while something depends on it.
+//
+// A control plane holds tens of these for each proxy, so they are subclasses with fields, and not closures.
+import { adding, itemsOf, removing, type SmallSet } from './small-set.ts';
 
 let running: { readonly reader: Computation<unknown>; readonly inputs: Set<Input> } | undefined;
 
 class Input {
-  /** Most inputs have one reader or none, and an empty set takes 200 bytes: 30 MB for 2,000 proxies. */
-  #readers: Computation<unknown> | Set<Computation<unknown>> | undefined;
-  readonly #onUnused: (() => void) | undefined;
-
-  constructor(onUnused?: () => void) {
-    this.#onUnused = onUnused;
-  }
+  #readers: SmallSet<Computation<unknown>>;
 
   /** Brings the input up to date, and marks its readers stale if that changed it. */
   refresh(): void {}
@@ -20,9 +17,7 @@ class Input {
   track(): void {
     if (!running) return;
     running.inputs.add(this);
-    const { reader } = running;
-    if (this.#readers instanceof Set) this.#readers.add(reader);
-    else this.#readers = this.#readers && this.#readers !== reader ? new Set([this.#readers, reader]) : reader;
+    this.#readers = adding(this.#readers, running.reader);
   }
 
   changed(): void {
@@ -30,43 +25,46 @@ class Input {
   }
 
   release(reader: Computation<unknown>): void {
-    if (this.#readers instanceof Set) {
-      this.#readers.delete(reader);
-      if (this.#readers.size > 0) return;
-    } else if (this.#readers !== reader) return;
-    this.#readers = undefined;
-    this.#onUnused?.();
+    this.#readers = removing(this.#readers, reader);
+    if (!this.#readers) this.onUnused();
   }
+
+  protected onUnused(): void {}
 
   protected markReaders(state: 'suspect' | 'stale'): void {
-    if (this.#readers instanceof Set) for (const reader of this.#readers) reader.mark(state);
-    else this.#readers?.mark(state);
+    for (const reader of itemsOf(this.#readers)) reader.mark(state);
   }
 }
 
-interface Hooks {
-  readonly onUnused?: () => void;
-  readonly onOutdated?: () => void;
+class Failure {
+  readonly error: unknown;
+
+  constructor(error: unknown) {
+    this.error = error;
+  }
 }
 
-class Computation<T> extends Input {
-  readonly #compute: () => T;
-  readonly #onOutdated: (() => void) | undefined;
+const NEVER_RUN = new Failure(undefined);
+
+export abstract class Computation<T> extends Input {
   #state: 'fresh' | 'suspect' | 'stale' = 'stale';
   #inputs: Input[] = [];
-  #outcome: { value: T } | { error: unknown } = { error: undefined };
+  #outcome: T | Failure = NEVER_RUN;
 
-  constructor(compute: () => T, { onUnused, onOutdated }: Hooks) {
-    super(onUnused);
-    this.#compute = compute;
-    this.#onOutdated = onOutdated;
-  }
+  protected abstract compute(): T;
 
+  /**
+   * Called once when the last result that was read may have changed. It runs in the middle of the change, so it should
+   * only note that there is work to do.
+   */
+  protected onOutdated(): void {}
+
+  /** The current result. Throws what the computation threw. */
   get(): T {
     this.track();
     this.refresh();
-    if ('error' in this.#outcome) throw this.#outcome.error;
-    return this.#outcome.value;
+    if (this.#outcome instanceof Failure) throw this.#outcome.error;
+    return this.#outcome;
   }
 
   mark(state: 'suspect' | 'stale'): void {
@@ -74,7 +72,7 @@ class Computation<T> extends Input {
     if (this.#state !== 'stale') this.#state = state;
     if (!wasFresh) return;
     this.markReaders('suspect');
-    this.#onOutdated?.();
+    this.onOutdated();
   }
 
   override refresh(): void {
@@ -98,76 +96,102 @@ class Computation<T> extends Input {
     const inputs = new Set<Input>();
     running = { reader: this, inputs };
     try {
-      this.#outcome = { value: this.#compute() };
+      this.#outcome = this.compute();
     } catch (error) {
-      this.#outcome = { error };
+      this.#outcome = new Failure(error);
     }
     running = outer;
     for (const input of this.#inputs) if (!inputs.has(input)) input.release(this);
     this.#inputs = [...inputs];
-    if (!('value' in before && 'value' in this.#outcome && before.value === this.#outcome.value)) this.changed();
+    if (before !== this.#outcome) this.changed();
+  }
+}
+
+class Signal extends Input {
+  readonly #home: Map<string, Signal>;
+  readonly #key: string;
+
+  constructor(home: Map<string, Signal>, key: string) {
+    super();
+    this.#home = home.set(key, this);
+    this.#key = key;
+  }
+
+  protected override onUnused(): void {
+    this.#home.delete(this.#key);
   }
 }
 
 /** Lets mutable data take part: its owner reports each read and each change, by key. */
 export class Signals {
-  readonly #inputs = new Map<string, Input>();
+  readonly #signals = new Map<string, Signal>();
 
   read(key: string): void {
-    if (!running) return;
-    let input = this.#inputs.get(key);
-    if (!input) this.#inputs.set(key, (input = new Input(() => this.#inputs.delete(key))));
-    input.track();
+    if (running) (this.#signals.get(key) ?? new Signal(this.#signals, key)).track();
   }
 
   changed(key: string): void {
-    this.#inputs.get(key)?.changed();
+    this.#signals.get(key)?.changed();
+  }
+}
+
+class Memo<T> extends Computation<T> {
+  protected readonly compute: () => T;
+  readonly #home: Map<string, Memo<T>>;
+  readonly #key: string;
+
+  constructor(home: Map<string, Memo<T>>, key: string, compute: () => T) {
+    super();
+    this.compute = compute;
+    this.#home = home.set(key, this);
+    this.#key = key;
+  }
+
+  protected override onUnused(): void {
+    this.#home.delete(this.#key);
+    this.dispose();
   }
 }
 
 /** Results that are shared by all who ask with the same key. */
 export class Memos<T> {
-  readonly #computations = new Map<string, Computation<T>>();
+  readonly #memos = new Map<string, Memo<T>>();
 
   /** `key` must stand for everything that `compute` takes from its closure. */
   get(key: string, compute: () => T): T {
     if (!running) return this.#getOnce(key, compute);
-    const computation = this.#computations.get(key) ?? this.#add(key, compute);
-    return computation.get();
+    return (this.#memos.get(key) ?? new Memo(this.#memos, key, compute)).get();
   }
 
   #getOnce(key: string, compute: () => T): T {
-    const reader = new Computation(() => this.get(key, compute), {});
+    const reader = watch(
+      () => this.get(key, compute),
+      () => {},
+    );
     try {
       return reader.get();
     } finally {
       reader.dispose();
     }
   }
+}
 
-  #add(key: string, compute: () => T): Computation<T> {
-    const onUnused = (): void => {
-      this.#computations.delete(key);
-      computation.dispose();
-    };
-    const computation = new Computation(compute, { onUnused });
-    this.#computations.set(key, computation);
-    return computation;
+export type Watch<T> = Pick<Computation<T>, 'get' | 'dispose'>;
+
+class Watcher<T> extends Computation<T> {
+  protected readonly compute: () => T;
+  protected override readonly onOutdated: () => void;
+
+  constructor(compute: () => T, onOutdated: () => void) {
+    super();
+    this.compute = compute;
+    this.onOutdated = onOutdated;
   }
 }
 
-export interface Watch<T> {
-  /** The current result. Throws what the computation threw. */
-  get(): T;
-  dispose(): void;
-}
-
-/**
- * `onOutdated` is called once when the last result that was read may have changed. It runs in the middle of the
- * change, so it should only note that there is work to do.
- */
+/** A Computation made of two functions. */
 export function watch<T>(compute: () => T, onOutdated: () => void): Watch<T> {
-  return new Computation(compute, { onOutdated });
+  return new Watcher(compute, onOutdated);
 }
 
 const objectIds = new WeakMap<object, number>();

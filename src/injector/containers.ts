@@ -2,7 +2,7 @@
 import { DRAIN_PATH } from '../base/app-probes.ts';
 import { PROXY_ID } from '../base/capture-settings.ts';
 import { PORTS } from '../base/ports.ts';
-import { SIDECAR_NODE_FLAGS } from '../base/runtime.ts';
+import { LEAN_NODE_FLAGS } from '../base/runtime.ts';
 import { proxyResources } from '../kube/proxy-resources.ts';
 import type { PodOptions } from './annotations.ts';
 import { INIT_CONTAINER, PROXY_CONTAINER } from './overrides.ts';
@@ -76,7 +76,7 @@ export function proxyContainer(settings: InjectionSettings, options: PodOptions)
     restartPolicy: native ? 'Always' : undefined,
     env: [
       { name: 'POD_IP', valueFrom: { fieldRef: { fieldPath: 'status.podIP' } } },
-      { name: 'NODE_OPTIONS', value: SIDECAR_NODE_FLAGS.join(' ') },
+      { name: 'NODE_OPTIONS', value: LEAN_NODE_FLAGS.join(' ') },
       ...(options.overrides.env ?? []),
     ],
     ports: [{ name: 'weft-metrics', containerPort: PORTS.status, protocol: 'TCP' }],

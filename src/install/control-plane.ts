@@ -1,6 +1,6 @@
 // The template of the control plane: its account and rights, its pods, and the Service in front of them.
 import { PORTS } from '../base/ports.ts';
-import { CONTROL_PLANE_ENV } from '../base/runtime.ts';
+import { CONTROL_PLANE_ENV, LEAN_NODE_FLAGS } from '../base/runtime.ts';
 import { INJECT } from '../kube/injection.ts';
 import { clusterRules, controlPlaneService, edgeRules, namespaceRules, SERVICE_PORTS } from '../kube/installation.ts';
 import { CONTAINER_SECURITY, CONTROL_PLANE_LABELS, POD_SECURITY, spreadOf } from '../kube/pod-parts.ts';
@@ -55,6 +55,7 @@ const args = [
   each('eastWest.advertiseMetadata', 'name', `--advertise-metadata=${ITEM}`),
 ];
 
+const environment = { ...CONTROL_PLANE_ENV, NODE_OPTIONS: LEAN_NODE_FLAGS.join(' ') };
 const ready = { httpGet: { path: '/ready', port: PORTS.admin }, timeoutSeconds: 5 };
 
 const container = {
@@ -63,7 +64,7 @@ const container = {
   imagePullPolicy: text('imagePullPolicy'),
   command: ['weft'],
   args,
-  env: Object.entries(CONTROL_PLANE_ENV).map(([name, value]) => ({ name, value })),
+  env: Object.entries(environment).map(([name, value]) => ({ name, value })),
   ports: Object.values(SERVICE_PORTS).map((port) => ({ name: port.name, containerPort: port.targetPort })),
   // No liveness probe: restarting a replica that is slow or cut off from the API server would lose what it still serves.
   readinessProbe: { ...ready, periodSeconds: 2, failureThreshold: 5 },

@@ -2,7 +2,7 @@
 import { joinHostPort } from '../base/address.ts';
 import type { LogLevel } from '../base/log.ts';
 import { PORTS } from '../base/ports.ts';
-import { SIDECAR_NODE_FLAGS } from '../base/runtime.ts';
+import { LEAN_NODE_FLAGS } from '../base/runtime.ts';
 import { EAST_WEST_WORKLOAD } from './east-west.ts';
 import { INGRESS_WORKLOAD, type IngressAddresses, ingressBindings } from './ingress.ts';
 import { nameOf, type SidecarPlan } from './placement.ts';
@@ -28,7 +28,8 @@ const flags = (values: Record<string, string | number>): string[] =>
 export function controlPlaneArgs(options: LaunchOptions): string[] {
   const { weft, state, address, trustDomain, certTtlMs, logLevel, federation } = options;
   const values = { state, address, 'trust-domain': trustDomain, 'cert-ttl': `${certTtlMs}ms`, 'log-level': logLevel };
-  return [weft, 'controlplane', '--supervised', ...flags(values), ...(federation ? ['--federation'] : [])];
+  const switches = ['--supervised', ...(federation ? ['--federation'] : [])];
+  return [...LEAN_NODE_FLAGS, weft, 'controlplane', ...switches, ...flags(values)];
 }
 
 export function sidecarArgs(options: LaunchOptions, plan: SidecarPlan): string[] {
@@ -40,7 +41,7 @@ export function sidecarArgs(options: LaunchOptions, plan: SidecarPlan): string[]
     'token-file': options.tokenFile(plan),
     'log-level': options.logLevel,
   };
-  if (!plan.gateway) return [...SIDECAR_NODE_FLAGS, options.weft, 'sidecar', ...flags(values)];
+  if (!plan.gateway) return [...LEAN_NODE_FLAGS, options.weft, 'sidecar', ...flags(values)];
   const given = nameOf(plan) === nameOf(INGRESS_WORKLOAD) ? ingressBindings(options.ingress ?? {}) : [];
   const address = nameOf(plan) === nameOf(EAST_WEST_WORKLOAD) ? options.address : plan.address;
   const bindings = (given.length > 0 ? given : [address]).flatMap((bind) => flags({ bind }));

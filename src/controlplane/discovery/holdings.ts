@@ -1,21 +1,44 @@
 import { MAX_SUBSCRIPTIONS, PROXY_KEY } from '../../base/discovery-keys.ts';
-import { type Watch, watch } from '../../base/tracking.ts';
+import { Computation } from '../../base/tracking.ts';
 import type { Encoded } from './encoding.ts';
 
 /** The version of a key that names nothing. */
 const ABSENT = '';
 
-interface Entry {
+const NO_KEYS: readonly string[] = [];
+
+interface EntryOwner {
+  resolve(key: string): Encoded | undefined;
+  onOutdated(entry: Entry): void;
+}
+
+/** One key of one proxy. Its result is what the proxy should have. */
+class Entry extends Computation<Encoded | undefined> {
   readonly key: string;
-  readonly source: Watch<Encoded | undefined>;
   /** The version that the proxy has. Unset until it has had an answer. */
   held: string | undefined;
-  heldRefers: readonly string[];
+  heldRefers = NO_KEYS;
   /** A version that the proxy refused, and that is not offered again. */
   refused: string | undefined;
   /** The services that this entry keeps loaded: those of the held version and of the current one. */
-  pins: readonly string[];
-  pinCount: number;
+  pins = NO_KEYS;
+  pinCount = 0;
+  readonly #owner: EntryOwner;
+
+  constructor(owner: EntryOwner, key: string, held: string | undefined) {
+    super();
+    this.#owner = owner;
+    this.key = key;
+    this.held = held;
+  }
+
+  protected compute(): Encoded | undefined {
+    return this.#owner.resolve(this.key);
+  }
+
+  protected override onOutdated(): void {
+    this.#owner.onOutdated(this);
+  }
 }
 
 /** One thing to tell the proxy, and what to note when it answers. */
@@ -46,6 +69,13 @@ export class Holdings {
   readonly #refusing = new Set<Entry>();
   /** Versions that the proxy has of keys that it no longer needs. */
   readonly #leftovers: Map<string, string>;
+  readonly #owner: EntryOwner = {
+    resolve: (key) => this.#options.resolve(key),
+    onOutdated: (entry) => {
+      this.#unsettled.add(entry);
+      this.#options.onOutdated();
+    },
+  };
   #subscriptions = 0;
 
   constructor({ knownVersions, ...options }: HoldingsOptions) {
@@ -103,20 +133,20 @@ export class Holdings {
   }
 
   dispose(): void {
-    for (const { source } of this.#entries.values()) source.dispose();
+    for (const entry of this.#entries.values()) entry.dispose();
   }
 
   #offerFor(entry: Entry): Offer | undefined {
     let encoded: Encoded | undefined;
     try {
-      encoded = entry.source.get();
+      encoded = entry.get();
     } catch (error) {
       // The proxy keeps what it has. Calling the key absent could send its traffic out in plaintext.
       this.#options.onError(entry.key, error);
       return undefined;
     }
     const version = encoded?.version ?? ABSENT;
-    const refers = encoded?.refers ?? [];
+    const refers = encoded?.refers ?? NO_KEYS;
     if (version === entry.held) entry.heldRefers = refers;
     this.#pin(entry, refers === entry.heldRefers ? refers : [...new Set([...refers, ...entry.heldRefers])]);
     if (version === entry.refused) return undefined;
@@ -159,13 +189,7 @@ export class Holdings {
   }
 
   #add(key: string): Entry {
-    const onOutdated = (): void => {
-      this.#unsettled.add(entry);
-      this.#options.onOutdated();
-    };
-    const source = watch(() => this.#options.resolve(key), onOutdated);
-    const held = this.#leftovers.get(key);
-    const entry: Entry = { key, source, held, heldRefers: [], refused: undefined, pins: [], pinCount: 0 };
+    const entry = new Entry(this.#owner, key, this.#leftovers.get(key));
     this.#leftovers.delete(key);
     this.#entries.set(key, entry);
     this.#unsettled.add(entry);
@@ -173,10 +197,10 @@ export class Holdings {
   }
 
   #remove(entry: Entry): void {
-    entry.source.dispose();
+    entry.dispose();
     this.#entries.delete(entry.key);
     this.#unsettled.delete(entry);
     this.#refusing.delete(entry);
-    this.#pin(entry, []);
+    this.#pin(entry, NO_KEYS);
   }
 }
