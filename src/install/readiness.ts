@@ -100,6 +100,14 @@ async function rolloutObstacle(
   return pods.map(podObstacle).find(Boolean) ?? { reason: ready };
 }
 
+/** A replica that is stopping still answers the webhook on open connections, and so injects the earlier sidecar. */
+async function handoverObstacle(client: KubeClient, { namespace, revision }: Settings): Promise<Obstacle | undefined> {
+  const replicas = await client.list<Pod>(API.Pod, { namespace, labelSelector: `${INSTALLATION}=${revision}` });
+  // The time is the end of its grace. One on a dead node stays for long after that.
+  const stopping = replicas.some(({ metadata }) => Date.parse(metadata.deletionTimestamp ?? '') > Date.now());
+  return stopping ? { reason: 'the replaced replicas are stopping' } : undefined;
+}
+
 async function gatewayObstacle(client: KubeClient, settings: Settings): Promise<Obstacle | undefined> {
   const { namespace, gateways, suffix, revision } = settings;
   const eastWest = hasPeers(settings) ? [eastWestService(revision)] : [];
@@ -153,6 +161,7 @@ async function obstacle(client: KubeClient, settings: Settings): Promise<Obstacl
   try {
     return (
       (await rolloutObstacle(client, namespace, controlPlaneService(revision), `${INSTALLATION}=${revision}`)) ??
+      (await handoverObstacle(client, settings)) ??
       (await trustObstacle(client, settings)) ??
       (await webhookObstacle(client, settings).catch(unlessForbidden)) ??
       (await gatewayObstacle(client, settings))

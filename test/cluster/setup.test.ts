@@ -1,4 +1,4 @@
-// The life of an installation. It sorts last, since it leaves none behind.
+// The life of an installation. It leaves none behind.
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import os from 'node:os';
@@ -44,7 +44,12 @@ test('an upgrade to a missing image says so, while the old replicas go on servin
     const upgrade = install(['--image', 'localhost/weft:missing'], { imagePullPolicy: 'Never' });
     await assert.rejects(upgrade, /does not work: pod \S+ cannot start: ErrImageNeverPull/);
     assert.equal(await revisionOfNewPod(namespace), 'default');
-    assert.match(await install(), /The mesh is ready/);
+
+    // Once the next upgrade has returned, no replica is left that would inject the earlier sidecar.
+    assert.match(await install([], { proxy: { logLevel: 'debug' } }), /The mesh is ready/);
+    const { items } = await SYSTEM.get('pods', '-l', 'weft.mesh/installation=default');
+    const isNew = ({ spec }) => spec.containers[0].args.includes('--proxy-log-level=debug');
+    assert.deepEqual(items.map(isNew), [true, true]);
   }));
 
 test("uninstall keeps the users' resources and the CA; beside Istio, Weft takes only what is labelled for it", (t) =>
