@@ -1,7 +1,7 @@
 import { constants, createHash } from 'node:crypto';
 import type { SecureVersion, TlsOptions } from 'node:tls';
 import type { ServerTls } from '#proto/gateway';
-import { curveList } from '../../proxy/transport/curves.ts';
+import { curveList } from '../../pki/curves.ts';
 
 const TLS13_CIPHERS = 'TLS_AES_128_GCM_SHA256:TLS_AES_256_GCM_SHA384:TLS_CHACHA20_POLY1305_SHA256';
 const MODERN_CIPHERS = 'ECDHE+AES128+AESGCM:ECDHE+AESGCM:ECDHE+CHACHA20';

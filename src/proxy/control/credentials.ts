@@ -3,7 +3,7 @@
 import tls from 'node:tls';
 import { CallCredentials, ChannelCredentials, type experimental } from '@grpc/grpc-js';
 import { CONTROL_PLANE_NAME } from '../../base/control-channel.ts';
-import { MESH_CURVES } from '../transport/curves.ts';
+import { MESH_CURVES } from '../../pki/curves.ts';
 
 /** For a healthy connection to say its goodbye. */
 const LINGER_MS = 1000;

@@ -10,7 +10,7 @@ import {
   createSecureContext,
 } from 'node:tls';
 import type { TlsOrigination } from '#proto/upstream';
-import { curveList } from './curves.ts';
+import { curveList } from '../../pki/curves.ts';
 import type { Handshake } from './dial.ts';
 import type { Traffic } from './mesh-tls.ts';
 
