@@ -4,6 +4,7 @@ import tls from 'node:tls';
 import { messageOf } from '../../base/errors.ts';
 import { PORTS } from '../../base/ports.ts';
 import { TUNNEL_REPLY, tunnelServerName } from '../../base/probe-tunnel.ts';
+import { MESH_CURVES } from '../../pki/curves.ts';
 import { formatSpiffeId, parseSpiffeId } from '../../pki/spiffe.ts';
 import { TrustBundle } from '../../pki/trust-bundle.ts';
 import { connectDirectly, Inconclusive, readByte, startTls } from '../probes/connection.ts';
@@ -72,7 +73,7 @@ export class PodDialler {
       if (this.#trust?.source === chain + roots) return this.#trust;
       const trustDomain = parseSpiffeId(id)?.trustDomain ?? '';
       const bundle = new TrustBundle([{ name: trustDomain, aliases: [], roots }]);
-      const secureContext = tls.createSecureContext({ key, cert: chain, ca: bundle.roots });
+      const secureContext = tls.createSecureContext({ key, cert: chain, ca: bundle.roots, ecdhCurve: MESH_CURVES });
       return (this.#trust = { source: chain + roots, trustDomain, bundle, secureContext });
     } catch (error) {
       throw new Inconclusive(`the agent has no usable certificate: ${messageOf(error)}`);
