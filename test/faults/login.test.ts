@@ -44,7 +44,7 @@ async function justLoggedIn(who: string) {
 test('only the gateway loads openid-client, and only once somebody logs in', async () => {
   const importers = (name: string) => {
     const lines = fs.readFileSync(IMPORT_LOG, 'utf8').split('\n');
-    return new Set(lines.filter((line) => line.endsWith(` ${name}`)).map((line) => parseInt(line)));
+    return new Set(lines.filter((line) => line.includes(name)).map((line) => parseInt(line)));
   };
   assert.equal((await visitor().get(at('shop', '/open'))).status, 200);
   assertAsksToLogIn(await visitor().get(at('shop')));
