@@ -22,6 +22,7 @@ import { ROOT_NAMESPACE } from './shared.ts';
 export const POLL_MS = 1000;
 const ROLLOUT_NUMBER = 'deployment.kubernetes.io/revision';
 const MAX_RESTARTS = 3;
+const CLOCK_SKEW_MS = 60_000;
 const HOPELESS = ['InvalidImageName', 'ErrImageNeverPull', 'ImagePullBackOff'];
 
 type Conditions = { type: string; status: string; message?: string }[];
@@ -104,7 +105,8 @@ async function rolloutObstacle(
 async function handoverObstacle(client: KubeClient, { namespace, revision }: Settings): Promise<Obstacle | undefined> {
   const replicas = await client.list<Pod>(API.Pod, { namespace, labelSelector: `${INSTALLATION}=${revision}` });
   // The time is the end of its grace. One on a dead node stays for long after that.
-  const stopping = replicas.some(({ metadata }) => Date.parse(metadata.deletionTimestamp ?? '') > Date.now());
+  const overdue = Date.now() - CLOCK_SKEW_MS;
+  const stopping = replicas.some(({ metadata }) => Date.parse(metadata.deletionTimestamp ?? '') > overdue);
   return stopping ? { reason: 'the replaced replicas are stopping' } : undefined;
 }
 
