@@ -25,6 +25,7 @@ class Input {
   }
 
   release(reader: Computation<unknown>): void {
+    if (!this.#readers) return;
     this.#readers = removing(this.#readers, reader);
     if (!this.#readers) this.onUnused();
   }
