@@ -8,7 +8,9 @@ const termsOf = (labels: Labels = {}): string[] => Object.entries(labels).map(([
 
 const routesByLabel = ({ store }: Mesh): Lookup<ResourceOf<'VirtualService'>> =>
   new Lookup(store.table('VirtualService'), ({ spec: { http = [], tls = [], tcp = [] } }) =>
-    [...http, ...tls, ...tcp].flatMap(({ match = [] }) => match.flatMap(({ sourceLabels }) => termsOf(sourceLabels))),
+    [...http, ...tls, ...tcp]
+      .flatMap(({ match = [] }): { sourceLabels?: Labels }[] => match)
+      .flatMap(({ sourceLabels }) => termsOf(sourceLabels)),
   );
 
 const rulesByLabel = ({ store }: Mesh): Lookup<ResourceOf<'DestinationRule'>> =>

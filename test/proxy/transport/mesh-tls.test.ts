@@ -30,7 +30,7 @@ test('proxies agree on X25519 or its hybrid, and still serve a peer that has onl
     socket.on('error', () => {});
     return name;
   }
-  assert.match(await groupOf(meshTls.handshake('cart', 'tcp', () => []).start), /^X25519/);
+  assert.match(await groupOf((socket) => meshTls.handshake('cart', 'tcp', () => []).start(socket)), /^X25519/);
   const other = { key: own.key, cert: own.chain, ca: issuer.roots, checkServerIdentity: () => undefined };
   for (const ecdhCurve of ['prime256v1', 'secp384r1'])
     assert.equal(await groupOf((socket) => tls.connect({ socket, ecdhCurve, ...other })), ecdhCurve);
