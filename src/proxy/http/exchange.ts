@@ -2,6 +2,7 @@
 // it that it is answered once and reported once.
 import { Alarm } from '../../base/alarm.ts';
 import { type Headers, headersOf } from '../../base/headers.ts';
+import { keepShape } from '../../base/shapes.ts';
 import {
   type Downstream,
   type RequestHandler,
@@ -41,7 +42,7 @@ export class Exchange implements RequestHandler, Requester {
 
   constructor(head: RequestHead, downstream: Downstream, caller: Caller) {
     this.head = head;
-    this.body = head.ended ? undefined : new RequestBody(downstream);
+    this.body = head.ended ? undefined : keepShape(new RequestBody(downstream));
     this.record = new RequestRecord(caller, head, isGrpc(head));
     this.#downstream = downstream;
     caller.observer.onRequestStart(this.record);
@@ -49,7 +50,7 @@ export class Exchange implements RequestHandler, Requester {
   }
 
   forward(forwarding: Forwarding): void {
-    this.#forwarding = forwarding;
+    this.#forwarding = keepShape(forwarding);
     forwarding.start();
   }
 

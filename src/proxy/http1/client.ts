@@ -1,6 +1,7 @@
 // The client side of an HTTP/1.1 connection: one request at a time, and reuse only after a clean end on both sides.
 import { Alarm } from '../../base/alarm.ts';
 import type { Headers } from '../../base/headers.ts';
+import { keepShape } from '../../base/shapes.ts';
 import {
   type ClientConnection,
   type ClientSettings,
@@ -112,7 +113,7 @@ export class Http1Client implements ClientConnection, WireReader, MessageListene
   }
 
   request(head: RequestHead, handler: ResponseHandler): Upstream {
-    const stream = (this.#stream = new ClientStream(this.#wire, this, head, handler));
+    const stream = (this.#stream = keepShape(new ClientStream(this.#wire, this, head, handler)));
     if (this.#requests++ > 0) this.#hasIdled = true;
     this.#idleAlarm.clear();
     this.#parser.expectHead();

@@ -1,4 +1,5 @@
 // Request and response heads, from latin1 text without the final blank line.
+import { keepShape } from '../../base/shapes.ts';
 import { type RequestHead, type ResponseHead, UNKNOWN_LENGTH, isAuthority, isBodiless } from '../message.ts';
 import { Fields } from './fields.ts';
 import { CHUNKED, UNTIL_CLOSE } from './parser.ts';
@@ -39,7 +40,7 @@ export function parseRequestHead(text: string): ParsedRequest {
   const methodEnd = text.indexOf(' ');
   const method = text.slice(0, methodEnd);
   const http10 = text.charCodeAt(lineEnd - 1) === 0x30;
-  const fields = new Fields(text, lineEnd);
+  const fields = keepShape(new Fields(text, lineEnd));
   const framing = fields.isChunked(http10) ? CHUNKED : Math.max(fields.length, 0);
 
   let target = text.slice(methodEnd + 1, lineEnd - ' HTTP/1.1'.length);

@@ -1,6 +1,7 @@
 // The server side of an HTTP/1 connection. It serves one request at a time; pipelined ones wait in the backlog.
 import { Alarm } from '../../base/alarm.ts';
 import type { Headers } from '../../base/headers.ts';
+import { keepShape } from '../../base/shapes.ts';
 import type { RequestAcceptor, ServerConnection, ServerSettings } from '../message.ts';
 import { isDisconnected } from '../transport/resets.ts';
 import type { Wire, WireReader } from '../transport/wire.ts';
@@ -94,7 +95,7 @@ export class Http1Server implements ServerConnection, WireReader, MessageListene
       this.#connectAuthority = request.head.authority;
       return;
     }
-    const stream = (this.#stream = new ServerStream(this.#wire, this, request));
+    const stream = (this.#stream = keepShape(new ServerStream(this.#wire, this, request)));
     if (!stream.requestEnded) this.#parser.expectBody(request.framing);
     const handler = this.#acceptor.onRequest(request.head, stream);
     if (!stream.over) stream.handler = handler;

@@ -1,5 +1,6 @@
 // The client side of an HTTP/2 connection.
 import { Alarm } from '../../base/alarm.ts';
+import { keepShape } from '../../base/shapes.ts';
 import type {
   ClientConnection,
   ClientSettings,
@@ -57,7 +58,7 @@ export class Http2Client extends Http2Connection<ClientStream> implements Client
 
   request(head: RequestHead, handler: ResponseHandler): Upstream {
     const id = (this.lastId += 2);
-    const stream = new ClientStream(this, id, head, handler, this.reader.greeted);
+    const stream = keepShape(new ClientStream(this, id, head, handler, this.reader.greeted));
     this.streams.add(stream);
     this.#idleAlarm.clear();
     const spent = ++this.#requests === this.#settings.maxRequests || id === MAX_STREAM_ID;

@@ -1,5 +1,6 @@
 // What the connections of both roles share: which frame goes to which stream, settings, and the bounds on a peer.
 // Without push, only the client opens streams, and their ids are odd.
+import { keepShape } from '../../base/shapes.ts';
 import { MAX_HEAD_BYTES } from '../message.ts';
 import type { Wire, WireReader } from '../transport/wire.ts';
 import { Allowance } from './allowance.ts';
@@ -98,7 +99,7 @@ export abstract class Http2Connection<S extends Http2Stream> implements WireRead
   }
 
   onHeaderBlock(id: number, data: Buffer, start: number, end: number, endStream: boolean): void {
-    const fields = new FieldList();
+    const fields = keepShape(new FieldList());
     this.#decoder.decode(data, start, end, fields);
     if (id > this.lastId && id % 2 === 1) {
       this.#overhead.earn();

@@ -1,5 +1,6 @@
 // The server side of an HTTP/2 connection.
 import { Alarm } from '../../base/alarm.ts';
+import { keepShape } from '../../base/shapes.ts';
 import { type RequestAcceptor, type ServerConnection, type ServerSettings, UNKNOWN_LENGTH } from '../message.ts';
 import type { Wire, WireReader } from '../transport/wire.ts';
 import { Allowance } from './allowance.ts';
@@ -150,7 +151,7 @@ export class Http2Server extends Http2Connection<ServerStream> implements Server
   }
 
   #open(id: number, method: string, length: number, ended: boolean): ServerStream {
-    const stream = new ServerStream(this, this.#leftovers, id, method, length, ended);
+    const stream = keepShape(new ServerStream(this, this.#leftovers, id, method, length, ended));
     this.streams.add(stream);
     if (this.#phase === 'serving') this.#alarm.clear();
     return stream;

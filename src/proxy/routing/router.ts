@@ -1,6 +1,7 @@
 // The routes of one host and port, bound to the clusters that they name. It holds until the next push.
 import type { ServiceName } from '#proto/common';
 import type { Destination, Forward } from '#proto/routing';
+import { keepShape } from '../../base/shapes.ts';
 import type { Expand } from '../../policy/rewrite.ts';
 import { type RouteMatch, matchTcpRoute } from '../../policy/routes.ts';
 import type { Exchange } from '../http/exchange.ts';
@@ -39,7 +40,7 @@ export class Router {
 
   /** Carries out a route of this table. */
   follow(exchange: Exchange, hit: RouteMatch, dialled: DialledAddress, expand?: Expand): void {
-    new RoutedRequest(exchange, hit, this.#plans.get(hit.index) ?? this.#plan(hit), dialled, expand).start();
+    keepShape(new RoutedRequest(exchange, hit, this.#plans.get(hit.index) ?? this.#plan(hit), dialled, expand)).start();
   }
 
   routeConnection(record: TrafficRecord, dialled: DialledAddress, sni: string): TunnelRoute | Refusal {

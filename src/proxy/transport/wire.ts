@@ -3,6 +3,7 @@
 // Writes are copied into a pooled chunk, and sent at the end of the event loop's turn: one system call for each
 // connection, however many reads fed it. Sending after each read would wake the peer in the middle of our batch.
 import type { Socket } from 'node:net';
+import { keepShape } from '../../base/shapes.ts';
 import { LARGE_CHUNK, returnChunk, takeChunk } from './chunk-pool.ts';
 import { writeDirectly } from './direct-writes.ts';
 import { resetBehindEnd } from './resets.ts';
@@ -205,7 +206,7 @@ export class Wire {
     }
     this.flush();
     this.output = takeChunk(size);
-    if (unflushed.push(this) === 1) setImmediate(flushAll);
+    if (unflushed.push(this) === 1) keepShape(setImmediate(flushAll));
   }
 
   #onConfirmed(size: number): void {

@@ -6,6 +6,7 @@ import { getCookie } from '../../../base/cookies.ts';
 import { hash32 } from '../../../base/hash.ts';
 import type { Headers } from '../../../base/headers.ts';
 import { getQueryParameter, type HttpRequest } from '../../../base/request.ts';
+import { keepShape } from '../../../base/shapes.ts';
 import { headerReader } from '../../../policy/request-match.ts';
 import type { Expand } from '../../../policy/rewrite.ts';
 import type { EndpointSet } from '../balancing/endpoint-set.ts';
@@ -53,7 +54,7 @@ export function choose<T extends Target>(
   callerAddress: string,
   expand?: Expand,
 ): Choice<T> {
-  const choice = new Decision(targets[0] as T, request, callerAddress, expand);
+  const choice = keepShape(new Decision(targets[0] as T, request, callerAddress, expand));
   if (targets.some(isSticky)) choice.decide(targets);
   else if (targets.length > 1) choice.target = drawTarget(targets);
   return choice;
