@@ -25,7 +25,8 @@ export const NO_GATEWAY_API = "write Istio's Gateway and VirtualService, or an I
 function isForMesh({ spec }: Record<string, unknown>): boolean {
   const { gatewayClassName, parentRefs } = isRecord(spec) ? spec : {};
   if (typeof gatewayClassName === 'string') return /^(?:istio|weft)(?:-|$)/.test(gatewayClassName);
-  const isService = (parent: unknown): boolean => isRecord(parent) && /^Service(?:Entry)?$/.test(String(parent.kind));
+  const isService = (parent: unknown): boolean =>
+    isRecord(parent) && (parent.kind === 'Service' || parent.kind === 'ServiceEntry');
   return Array.isArray(parentRefs) && parentRefs.some(isService);
 }
 

@@ -197,7 +197,7 @@ test("the Gateway API gets a warning where it is addressed to the mesh, and none
   assert.match(warnings('Gateway', { gatewayClassName: 'istio' }), /not supported, so it is ignored: write Istio's/);
   assert.match(warnings('HTTPRoute', { parentRefs: [{ group: '', kind: 'Service', name: 'web' }] }), /not supported/);
   assert.equal(warnings('Gateway', { gatewayClassName: 'cilium' }), '');
-  assert.equal(warnings('HTTPRoute', { parentRefs: [null, { name: 'edge' }] }), '');
+  assert.equal(warnings('HTTPRoute', { parentRefs: [null, { name: 'edge' }, { kind: { toString: 1 } }] }), '');
 });
 
 test('names, labels and annotations are checked', () => {
