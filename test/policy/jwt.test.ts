@@ -4,6 +4,7 @@ import { test } from 'node:test';
 import { JwtRule } from '#proto/security';
 import { getHeader, headersOf } from '../../src/base/headers.ts';
 import { JwtAuthenticator } from '../../src/policy/jwt.ts';
+import { parseToken } from '../../src/policy/jwt/token.ts';
 import { requestOf } from '../support/requests.ts';
 import { createIssuer } from '../support/tokens.ts';
 
@@ -96,6 +97,14 @@ test('a verified token gives way to its payload and claims, from the cache too',
   const forwarded = bearing(token);
   authenticatorOf({ forwardOriginalToken: true }).authenticate(forwarded);
   assert.equal(getHeader(forwarded.headers, 'authorization'), `Bearer ${token}`);
+});
+
+test('a token that is not UTF-8 is malformed', () => {
+  const tokenOf = (...sections: string[]) =>
+    `${sections.map((json) => Buffer.from(json, 'latin1').toString('base64url')).join('.')}.c2ln`;
+  assert.equal(parseToken(tokenOf('{"alg":"ES256"}', '{"sub":"\xc3\xa9"}')).claims.sub, 'é');
+  assert.equal(parseToken(tokenOf('{"alg":"ES256"}', '{"sub":"\xe9"}')), 'Jwt payload is an invalid JSON');
+  assert.equal(parseToken(tokenOf('{"alg":"ES256","kid":"\xe9"}', '{}')), 'Jwt header is an invalid JSON');
 });
 
 test('a cached token still expires', async (t) => {

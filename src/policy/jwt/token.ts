@@ -1,4 +1,5 @@
 // The reasons are worded as Envoy words them, because clients and alerts match on them.
+import { isUtf8 } from 'node:buffer';
 import { parseJsonObject } from '../../base/json.ts';
 import type { Claims } from '../authorization.ts';
 
@@ -23,8 +24,12 @@ export interface ParsedToken extends Lifetime {
 const SECTIONS = /^([\w-]+={0,2})\.([\w-]+={0,2})\.([\w-]*)={0,2}$/;
 const CLOCK_SKEW_SECONDS = 60;
 
-const decodeObject = (section: string): Claims | undefined =>
-  parseJsonObject(Buffer.from(section, 'base64url').toString());
+function decodeObject(section: string): Claims | undefined {
+  const bytes = Buffer.from(section, 'base64url');
+  // Decoding would replace the bad bytes, and so make two subjects one.
+  return isUtf8(bytes) ? parseJsonObject(bytes.toString()) : undefined;
+}
+
 const isString = (value: unknown): value is string => typeof value === 'string';
 
 /** The token, or the reason that it is malformed. */
